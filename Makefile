@@ -1,0 +1,35 @@
+GO ?= go
+GOLANGCI_LINT_VERSION := v2.15.0
+GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+
+.PHONY: build demo test lint soak bench clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/pgtransd ./cmd/pgtransd
+
+# make demo ARGS=--keep leaves the database running.
+demo: build
+	scripts/install-packages postgis
+	bin/pgtransd demo $(ARGS)
+
+# Go's test cache cannot see the binary that the integration tests build.
+test:
+	scripts/install-packages all
+	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 40m ./...
+
+lint: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run ./...
+
+soak:
+	scripts/install-packages postgis gcc
+	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 2h -v ./integration -run TestSoak -faults 200
+
+bench:
+	scripts/install-packages postgis proj
+	$(GO) run ./internal/bench/cmd $(ARGS)
+
+clean:
+	rm -rf bin demo-report.html
+
+$(GOLANGCI_LINT):
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
