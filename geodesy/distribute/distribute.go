@@ -1,0 +1,172 @@
+// Package distribute spreads the residuals of control points over their
+// neighbourhood, so that each control point lands on its target and nearby
+// points move with it.
+//
+// A [Solver] turns positions and residuals into a [Spec], which can be stored.
+// A [Field] evaluates a Spec. Distance weighting and multiquadric
+// interpolation follow Landesvermessungsamt NRW, "Transformation von
+// Koordinaten und Höhen in der Landesvermessung", Teil II (1999), example 7.
+//
+// Products are wrapped in float64() wherever a Field computes. That forbids
+// fused multiply-add, which would change the last bit between machines.
+package distribute
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// Method names a way to interpolate between control points.
+type Method string
+
+// The methods. In the formulas s is the distance to a control point.
+const (
+	// None distributes nothing.
+	None Method = "none"
+	// IDW1 is the mean of all residuals with weights 1/s.
+	IDW1 Method = "idw1"
+	// IDW15 is the mean of all residuals with weights 1/s^1.5.
+	IDW15 Method = "idw1.5"
+	// IDW2 is the mean of all residuals with weights 1/s².
+	IDW2 Method = "idw2"
+	// Multiquadric is Σ c·s, with one coefficient c for each control point.
+	Multiquadric Method = "multiquadric"
+	// TIN is linear over Delaunay triangles. Outside them it takes the value
+	// at the nearest point of their boundary.
+	TIN Method = "tin"
+)
+
+// Methods lists all methods.
+func Methods() []Method { return []Method{None, IDW1, IDW15, IDW2, Multiquadric, TIN} }
+
+// Position is a point in the plane in which distances are measured.
+type Position [2]float64
+
+// Vector is a residual or a correction in metres. Unused components are zero.
+type Vector [3]float64
+
+// Spec holds all that a Field needs. It survives JSON bit for bit.
+type Spec struct {
+	Method Method `json:"method"`
+	// Hull is the convex hull of the control points, anticlockwise and not
+	// closed. It has one or two corners if they coincide or lie on a line.
+	Hull []Position `json:"hull"`
+	// Margin is how far outside the hull a position still counts as inside.
+	Margin float64 `json:"margin"`
+	// Points holds the control points. It is empty for None.
+	Points []Position `json:"points,omitempty"`
+	// Values holds each point's residual, or for Multiquadric its coefficient.
+	Values []Vector `json:"values,omitempty"`
+	// Triangles holds anticlockwise indices into Points, for TIN only.
+	Triangles [][3]int `json:"triangles,omitempty"`
+	// Boundary holds the indices of all points on the outer edge of Triangles,
+	// anticlockwise and not closed.
+	Boundary []int `json:"boundary,omitempty"`
+}
+
+// Field gives the correction at any position. It is safe for concurrent use,
+// and each result depends on nothing but the Spec and the position.
+type Field struct {
+	hull hull
+	sum  *kernelSum
+	tin  *tin
+}
+
+// New checks a Spec and returns its Field. The Spec must not change afterwards.
+func New(spec Spec) (*Field, error) {
+	if err := spec.validate(); err != nil {
+		return nil, fmt.Errorf("distribution %q: %w", spec.Method, err)
+	}
+	f := &Field{hull: newHull(spec.Hull, spec.Margin)}
+	switch spec.Method {
+	case None:
+	case TIN:
+		f.tin = newTIN(spec)
+	case IDW1, IDW15, IDW2, Multiquadric:
+		f.sum = newKernelSum(spec.Method, spec.Points, spec.Values)
+	}
+	return f, nil
+}
+
+// At returns the correction at a position, within 0.01 mm of Exact. Its time
+// hardly grows with the number of control points, for which a Field gradually
+// takes up to about 15 MB.
+func (f *Field) At(p Position) Vector {
+	if f.sum != nil {
+		return f.sum.fast(p)
+	}
+	return f.Exact(p)
+}
+
+// Exact returns the correction at a position by the method's formula, which
+// for distance weighting and Multiquadric visits every control point.
+func (f *Field) Exact(p Position) Vector {
+	switch {
+	case f.sum != nil:
+		return f.sum.direct(p)
+	case f.tin != nil:
+		return f.tin.at(p)
+	default:
+		return Vector{}
+	}
+}
+
+// Inside reports whether a position lies in the hull of the control points.
+func (f *Field) Inside(p Position) bool { return f.hull.contains(p) }
+
+func (s *Spec) validate() error {
+	switch {
+	case !slices.Contains(Methods(), s.Method):
+		return errors.New("no such method")
+	case len(s.Hull) == 0:
+		return errors.New("the hull is empty")
+	case !finite(s.Margin) || s.Margin < 0:
+		return errors.New("the margin must be zero or more")
+	case len(s.Points) != len(s.Values):
+		return fmt.Errorf("%d points have %d values", len(s.Points), len(s.Values))
+	case s.Method != None && len(s.Points) == 0:
+		return errors.New("there are no points")
+	case s.Method == TIN && (len(s.Triangles) == 0 || len(s.Boundary) < 3):
+		return errors.New("the triangles or their boundary are missing")
+	case slices.ContainsFunc(s.Hull, badPosition) || slices.ContainsFunc(s.Points, badPosition):
+		return errors.New("a position is not finite")
+	case slices.ContainsFunc(s.Values, func(v Vector) bool { return !finite(v[0] + v[1] + v[2]) }):
+		return errors.New("a value is not finite")
+	}
+	missing := func(i int) bool { return i < 0 || i >= len(s.Points) }
+	if slices.ContainsFunc(s.Boundary, missing) {
+		return errors.New("the boundary names a point that does not exist")
+	}
+	for k, t := range s.Triangles {
+		if slices.ContainsFunc(t[:], missing) {
+			return fmt.Errorf("triangle %d names a point that does not exist", k)
+		}
+		if orient(s.Points[t[0]], s.Points[t[1]], s.Points[t[2]]) <= 0 {
+			return fmt.Errorf("triangle %d is not anticlockwise", k)
+		}
+	}
+	return nil
+}
+
+func finite(x float64) bool { return x-x == 0 }
+
+func badPosition(p Position) bool { return !finite(p[0]) || !finite(p[1]) }
+
+func squaredDistance(a, b Position) float64 {
+	dx, dy := a[0]-b[0], a[1]-b[1]
+	return float64(dx*dx) + float64(dy*dy)
+}
+
+func distance(a, b Position) float64 { return math.Sqrt(squaredDistance(a, b)) }
+
+// bounds returns the lower left and upper right corner of the points' box.
+func bounds(points []Position) (lo, hi Position) {
+	lo, hi = points[0], points[0]
+	for _, p := range points {
+		lo = Position{min(lo[0], p[0]), min(lo[1], p[1])}
+		hi = Position{max(hi[0], p[0]), max(hi[1], p[1])}
+	}
+	return lo, hi
+}

@@ -1,0 +1,83 @@
+package distribute
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+func comparePositions(a, b Position) int {
+	return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1]))
+}
+
+// Hull returns the corners of the convex hull of finite points, anticlockwise
+// and not closed.
+func Hull(points []Position) []Position {
+	sorted := slices.Clone(points)
+	slices.SortFunc(sorted, comparePositions)
+	sorted = slices.Compact(sorted)
+	if len(sorted) < 3 {
+		return sorted
+	}
+	var ring []Position
+	for range 2 { // the lower chain, then the upper
+		start := len(ring)
+		for _, p := range sorted {
+			for len(ring) >= start+2 && orient(ring[len(ring)-2], ring[len(ring)-1], p) <= 0 {
+				ring = ring[:len(ring)-1]
+			}
+			ring = append(ring, p)
+		}
+		ring = ring[:len(ring)-1]
+		slices.Reverse(sorted)
+	}
+	return ring
+}
+
+// hull tests positions against a convex polygon widened by a margin.
+type hull struct {
+	corners []Position
+	slack   []float64 // margin times the length of the edge that starts at each corner
+	lo, hi  Position
+	// A circle inside the polygon settles most positions in one step.
+	centre  Position
+	radius2 float64
+}
+
+func newHull(corners []Position, margin float64) hull {
+	lo, hi := bounds(corners)
+	h := hull{
+		corners: corners,
+		lo:      Position{lo[0] - margin, lo[1] - margin},
+		hi:      Position{hi[0] + margin, hi[1] + margin},
+		centre:  Position{(lo[0] + hi[0]) / 2, (lo[1] + hi[1]) / 2},
+	}
+	radius := math.Inf(1)
+	for i, a := range corners {
+		b := corners[(i+1)%len(corners)]
+		length := distance(a, b)
+		h.slack = append(h.slack, margin*length)
+		radius = min(radius, cross(a, b, h.centre)/length)
+	}
+	if len(corners) >= 3 && radius > 0 {
+		h.radius2 = 0.999 * radius * radius
+	}
+	return h
+}
+
+func (h *hull) contains(p Position) bool {
+	if squaredDistance(p, h.centre) < h.radius2 {
+		return true
+	}
+	if inBox := p[0] >= h.lo[0] && p[0] <= h.hi[0] && p[1] >= h.lo[1] && p[1] <= h.hi[1]; !inBox {
+		return false
+	}
+	b := h.corners[0]
+	for i, a := range slices.Backward(h.corners) {
+		if cross(a, b, p) < -h.slack[i] {
+			return false
+		}
+		b = a
+	}
+	return true
+}
