@@ -14,19 +14,29 @@ type mesh struct {
 	free           []int32
 }
 
-// triangulate returns the Delaunay triangles of at least two distinct points,
-// chosen by their indices, and the ring of indices around them. Collinear
-// points give no triangles and a ring that runs there and back.
-func triangulate(points []Position, indices []int) (triangles [][3]int, boundary []int) {
+// triangulate returns a TIN without values over at least two distinct points,
+// chosen by their indices. Collinear points give no triangles and a boundary
+// that runs there and back.
+func triangulate(points []Position, indices []int) Spec {
 	sorted := slices.Clone(indices)
 	slices.SortFunc(sorted, func(a, b int) int { return comparePositions(points[a], points[b]) })
 	m := &mesh{points: points}
 	first, _ := m.build(sorted)
 
+	var hull []int32
+	onBoundary := map[int32]bool{}
+	for e := first; e != first || hull == nil; e = m.next[e^1] {
+		hull, onBoundary[m.origin[e]] = append(hull, e), true
+	}
+	spec := Spec{Method: TIN, Points: points}
 	seen := make([]bool, len(m.origin))
-	for e := first; !seen[e^1]; e = m.next[e^1] {
-		seen[e^1] = true
-		boundary = append(boundary, int(m.origin[e]))
+	for _, edge := range hull {
+		a, b := m.from(edge), m.to(edge)
+		for _, e := range m.peel(edge, onBoundary, nil) {
+			seen[e^1] = true
+			spec.Boundary = append(spec.Boundary, int(m.origin[e]))
+			spec.Outline = append(spec.Outline, along(a, b, nearestShare(a, b, m.from(e))))
+		}
 	}
 	for a := range int32(len(m.origin)) {
 		if seen[a] || m.origin[a] < 0 {
@@ -35,9 +45,26 @@ func triangulate(points []Position, indices []int) (triangles [][3]int, boundary
 		b := m.aroundLeft(a)
 		c := m.aroundLeft(b)
 		seen[b], seen[c] = true, true
-		triangles = append(triangles, [3]int{int(m.origin[a]), int(m.origin[b]), int(m.origin[c])})
+		spec.Triangles = append(spec.Triangles, [3]int{int(m.origin[a]), int(m.origin[b]), int(m.origin[c])})
 	}
-	return triangles, boundary
+	return spec
+}
+
+// peel removes slivers from behind a boundary edge, and appends the edges that
+// take its place. A row of marks along the hull, straight but for rounding,
+// would otherwise change the correction by centimetres within a millimetre.
+func (m *mesh) peel(e int32, onBoundary map[int32]bool, edges []int32) []int32 {
+	const straight = 1e-3 // radians
+	second := m.aroundLeft(e)
+	first := m.aroundLeft(second)
+	a, b, apex := m.from(e), m.to(e), m.from(first)
+	left, right := distance(a, apex), distance(b, apex)
+	if onBoundary[m.origin[first]] || max(left, right) >= distance(a, b) || cross(a, b, apex) > straight*left*right {
+		return append(edges, e)
+	}
+	onBoundary[m.origin[first]] = true
+	m.remove(e)
+	return m.peel(second^1, onBoundary, m.peel(first^1, onBoundary, edges))
 }
 
 func (m *mesh) from(e int32) Position { return m.points[m.origin[e]] }

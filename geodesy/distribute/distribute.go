@@ -34,7 +34,7 @@ const (
 	// Multiquadric is Σ c·s, with one coefficient c for each control point.
 	Multiquadric Method = "multiquadric"
 	// TIN is linear over Delaunay triangles. Outside them it takes the value
-	// at the nearest point of their boundary.
+	// at the nearest place on the hull.
 	TIN Method = "tin"
 )
 
@@ -64,6 +64,10 @@ type Spec struct {
 	// Boundary holds the indices of all points on the outer edge of Triangles,
 	// anticlockwise and not closed.
 	Boundary []int `json:"boundary,omitempty"`
+	// Outline holds each point of Boundary moved squarely onto the hull, which
+	// moves only those behind an omitted sliver. A position in no triangle gets
+	// the value at the nearest place on this ring.
+	Outline []Position `json:"outline,omitempty"`
 }
 
 // Field gives the correction at any position. It is safe for concurrent use,
@@ -106,10 +110,12 @@ func (f *Field) Exact(p Position) Vector {
 	switch {
 	case f.sum != nil:
 		return f.sum.direct(p)
-	case f.tin != nil:
-		return f.tin.at(p)
-	default:
+	case f.tin == nil:
 		return Vector{}
+	case f.hull.contains(p):
+		return f.tin.walk(p)
+	default:
+		return f.tin.outside(p)
 	}
 }
 
@@ -128,9 +134,9 @@ func (s *Spec) validate() error {
 		return fmt.Errorf("%d points have %d values", len(s.Points), len(s.Values))
 	case s.Method != None && len(s.Points) == 0:
 		return errors.New("there are no points")
-	case s.Method == TIN && (len(s.Triangles) == 0 || len(s.Boundary) < 3):
+	case s.Method == TIN && (len(s.Triangles) == 0 || len(s.Boundary) < 3 || len(s.Outline) != len(s.Boundary)):
 		return errors.New("the triangles or their boundary are missing")
-	case slices.ContainsFunc(s.Hull, badPosition) || slices.ContainsFunc(s.Points, badPosition):
+	case slices.ContainsFunc(slices.Concat(s.Hull, s.Points, s.Outline), badPosition):
 		return errors.New("a position is not finite")
 	case slices.ContainsFunc(s.Values, func(v Vector) bool { return !finite(v[0] + v[1] + v[2]) }):
 		return errors.New("a value is not finite")

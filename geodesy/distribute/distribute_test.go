@@ -144,6 +144,18 @@ func TestContinuousAcrossTheHull(t *testing.T) {
 	}
 }
 
+func TestMarksInARowAlongTheHullMakeNoCliff(t *testing.T) {
+	points := []Position{{0, 0}, {30, 0.001}, {55, 0.002}, {90, 0}, {40, 60}}
+	f := field(t, solve(t, TIN, points, []Vector{{0}, {0.05}, {-0.05}, {0}, {0}}))
+	for x := -5.0; x < 95; x += 2.5 {
+		for y := -0.01; y < 0.01; y += 1e-4 {
+			if jump := apart(f.At(Position{x, y}), f.At(Position{x, y + 1e-4})); jump > 1e-6 {
+				t.Fatalf("jump of %g at %g, %g", jump, x, y)
+			}
+		}
+	}
+}
+
 func TestHullOfFewPoints(t *testing.T) {
 	for _, c := range []struct {
 		points  []Position
@@ -176,7 +188,7 @@ func TestTrianglesAreDelaunay(t *testing.T) {
 			}
 			f := field(t, spec)
 			for _, p := range probes(points, 200) {
-				if miss := apart(f.At(p), search(points, values, spec.Triangles, spec.Boundary, p)); miss > 1e-9 {
+				if miss := apart(f.At(p), spec.search(p)); miss > 1e-9 {
 					t.Fatalf("%s, %d points: the walk misses by %g at %v", layout, n, miss, p)
 				}
 			}

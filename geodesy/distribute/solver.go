@@ -48,7 +48,8 @@ func NewSolver(ctx context.Context, method Method, points []Position) (*Solver, 
 		if len(s.spec.Hull) < 3 {
 			return nil, errors.New("tin needs three control points that are not on a line")
 		}
-		s.spec.Triangles, s.spec.Boundary = triangulate(points, sequence[int](len(points)))
+		t := triangulate(points, sequence[int](len(points)))
+		s.spec.Triangles, s.spec.Boundary, s.spec.Outline = t.Triangles, t.Boundary, t.Outline
 	}
 	if err != nil {
 		return nil, err

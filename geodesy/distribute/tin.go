@@ -10,10 +10,7 @@ import (
 // walking from one that depends on the position alone, so that a position on
 // an edge always gets the same of its two triangles.
 type tin struct {
-	points    []Position
-	values    []Vector
-	triangles [][3]int
-	boundary  []int
+	Spec
 	// across holds, for the edge that starts at each corner, the triangle on
 	// its other side or -1.
 	across [][3]int32
@@ -24,18 +21,18 @@ type tin struct {
 
 func newTIN(spec Spec) *tin {
 	t := &tin{
-		points: spec.Points, values: spec.Values, triangles: spec.Triangles, boundary: spec.Boundary,
+		Spec:   spec,
 		across: make([][3]int32, len(spec.Triangles)),
 		cells:  int(math.Sqrt(float64(len(spec.Points)))),
 	}
-	t.lo, t.hi = bounds(t.points)
+	t.lo, t.hi = bounds(t.Points)
 	t.starts = slices.Repeat([]int32{-1}, t.cells*t.cells)
 	type side struct{ triangle, corner int32 }
 	open := map[[2]int]side{}
-	for k, corners := range t.triangles {
+	for k, corners := range t.Triangles {
 		for i, a := range corners {
 			b := corners[(i+1)%3]
-			t.starts[t.cell(t.points[a])] = int32(k)
+			t.starts[t.cell(t.Points[a])] = int32(k)
 			if other, ok := open[[2]int{b, a}]; ok {
 				t.across[k][i], t.across[other.triangle][other.corner] = other.triangle, int32(k)
 				delete(open, [2]int{b, a})
@@ -62,31 +59,26 @@ func (t *tin) cell(p Position) int {
 	return index(1)*t.cells + index(0)
 }
 
-func (t *tin) at(p Position) Vector {
-	if p[0] >= t.lo[0] && p[0] <= t.hi[0] && p[1] >= t.lo[1] && p[1] <= t.hi[1] {
-		k := t.starts[t.cell(p)]
-		// A walk through Delaunay triangles visits none twice, but a stored
-		// Spec might hold others.
-		for range t.triangles {
-			edge := exitEdge(t.points, t.triangles[k], p)
-			if edge < 0 {
-				return inTriangle(t.points, t.values, t.triangles[k], p)
-			}
-			if k = t.across[k][edge]; k < 0 {
-				break
-			}
+func (t *tin) walk(p Position) Vector {
+	k := t.starts[t.cell(p)]
+	// A walk through Delaunay triangles visits none twice, but a stored Spec
+	// might hold others.
+	for range t.Triangles {
+		edge := t.exitEdge(t.Triangles[k], p)
+		if edge < 0 {
+			return t.inTriangle(t.Triangles[k], p)
 		}
-		if k >= 0 {
-			return search(t.points, t.values, t.triangles, t.boundary, p)
+		if k = t.across[k][edge]; k < 0 {
+			break
 		}
 	}
-	return onRing(t.points, t.values, t.boundary, p)
+	return t.search(p)
 }
 
 // exitEdge returns an edge of the triangle that has p on its outer side, or -1.
-func exitEdge(points []Position, corners [3]int, p Position) int {
+func (s *Spec) exitEdge(corners [3]int, p Position) int {
 	for i, a := range corners {
-		if orient(points[a], points[corners[(i+1)%3]], p) < 0 {
+		if orient(s.Points[a], s.Points[corners[(i+1)%3]], p) < 0 {
 			return i
 		}
 	}
@@ -94,50 +86,58 @@ func exitEdge(points []Position, corners [3]int, p Position) int {
 }
 
 // search interpolates by trying every triangle.
-func search(points []Position, values []Vector, triangles [][3]int, boundary []int, p Position) Vector {
-	for _, corners := range triangles {
-		if exitEdge(points, corners, p) < 0 {
-			return inTriangle(points, values, corners, p)
+func (s *Spec) search(p Position) Vector {
+	for _, corners := range s.Triangles {
+		if s.exitEdge(corners, p) < 0 {
+			return s.inTriangle(corners, p)
 		}
 	}
-	return onRing(points, values, boundary, p)
+	return s.outside(p)
 }
 
-func inTriangle(points []Position, values []Vector, corners [3]int, p Position) Vector {
-	a, b, c := points[corners[0]], points[corners[1]], points[corners[2]]
+func (s *Spec) inTriangle(corners [3]int, p Position) Vector {
+	a, b, c := s.Points[corners[0]], s.Points[corners[1]], s.Points[corners[2]]
 	wa, wb, wc := cross(p, b, c), cross(p, c, a), cross(p, a, b)
 	total := wa + wb + wc
-	// Points on a line, rounded, leave triangles too thin for their areas to
-	// be computed. Their edges are as good as their inside.
-	if total <= 1e-10*(squaredDistance(a, b)+squaredDistance(a, c)) {
-		return onRing(points, values, corners[:], p)
+	if total <= 1e-12*(squaredDistance(a, b)+squaredDistance(a, c)) { // too thin to have an inside
+		return s.onRing([]Position{a, b, c}, corners[:], p)
 	}
 	wa, wb, wc = wa/total, wb/total, wc/total
+	va, vb, vc := &s.Values[corners[0]], &s.Values[corners[1]], &s.Values[corners[2]]
 	var v Vector
 	for i := range v {
-		v[i] = float64(wa*values[corners[0]][i]) + float64(wb*values[corners[1]][i]) + float64(wc*values[corners[2]][i])
+		v[i] = float64(wa*va[i]) + float64(wb*vb[i]) + float64(wc*vc[i])
 	}
 	return v
 }
 
-// onRing interpolates at the point of a closed ring that is nearest to p.
-func onRing(points []Position, values []Vector, ring []int, p Position) Vector {
-	from, to, share, least := ring[0], ring[0], 0.0, math.Inf(1)
-	i := ring[len(ring)-1]
-	for _, j := range ring {
-		a, b := points[i], points[j]
-		dx, dy := b[0]-a[0], b[1]-a[1]
-		s := max(0, min(1, (float64((p[0]-a[0])*dx)+float64((p[1]-a[1])*dy))/squaredDistance(a, b)))
-		if d := squaredDistance(p, Position{a[0] + float64(s*dx), a[1] + float64(s*dy)}); d < least {
-			from, to, share, least = i, j, s, d
+func (s *Spec) outside(p Position) Vector { return s.onRing(s.Outline, s.Boundary, p) }
+
+// onRing interpolates at the place on a closed ring that is nearest to p.
+func (s *Spec) onRing(ring []Position, indices []int, p Position) Vector {
+	from, to, share, least := 0, 0, 0.0, math.Inf(1)
+	i := len(ring) - 1
+	for j, b := range ring {
+		t := nearestShare(ring[i], b, p)
+		if d := squaredDistance(p, along(ring[i], b, t)); d < least {
+			from, to, share, least = i, j, t, d
 		}
 		i = j
 	}
 	var v Vector
 	for k := range v {
-		v[k] = float64((1-share)*values[from][k]) + float64(share*values[to][k])
+		v[k] = float64((1-share)*s.Values[indices[from]][k]) + float64(share*s.Values[indices[to]][k])
 	}
 	return v
+}
+
+// nearestShare returns how far from a to b the place nearest to p lies, from 0 to 1.
+func nearestShare(a, b, p Position) float64 {
+	return max(0, min(1, (float64((p[0]-a[0])*(b[0]-a[0]))+float64((p[1]-a[1])*(b[1]-a[1])))/squaredDistance(a, b)))
+}
+
+func along(a, b Position, share float64) Position {
+	return Position{a[0] + float64(share*(b[0]-a[0])), a[1] + float64(share*(b[1]-a[1]))}
 }
 
 // tinLeaveOneOut needs only a point's neighbours: taking the point away
@@ -155,8 +155,9 @@ func tinLeaveOneOut(ctx context.Context, points []Position, values []Vector, tri
 			return nil, err
 		}
 		slices.Sort(around)
-		filling, ring := triangulate(points, slices.Compact(around))
-		predicted[i] = search(points, values, filling, ring, points[i])
+		filling := triangulate(points, slices.Compact(around))
+		filling.Values = values
+		predicted[i] = filling.search(points[i])
 	}
 	return predicted, nil
 }
