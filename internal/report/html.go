@@ -1,0 +1,70 @@
+package report
+
+import (
+	_ "embed"
+	"html/template"
+	"io"
+	"strconv"
+	"strings"
+)
+
+//go:embed page.html
+var pageSource string
+
+//go:embed page.css
+var pageStyle string
+
+// longTable is the number of rows past which a table scrolls on screen.
+const longTable = 40
+
+func (Paragraph) template() string { return "paragraph" }
+func (Facts) template() string     { return "facts" }
+func (Table) template() string     { return "table" }
+func (Bars) template() string      { return "bars" }
+func (Plan) template() string      { return "plan" }
+
+func (l Language) levelName(level Level) string {
+	return [...]string{l.T("Passed", "Bestanden"), l.T("Caution", "Mit Hinweisen"), l.T("Failed", "Nicht bestanden")}[level]
+}
+
+type tableView struct {
+	Table
+	Spans []span
+	Note  string
+	Long  bool
+}
+
+type planView struct {
+	SVG     template.HTML
+	Caption string
+}
+
+func (d *Document) writeHTML(w io.Writer) error {
+	l := d.Language
+	page := template.New("page")
+	_, err := page.Funcs(template.FuncMap{
+		"t":       l.T,
+		"text":    Printable,
+		"count":   l.Count,
+		"level":   l.levelName,
+		"style":   func() template.CSS { return template.CSS(pageStyle) },
+		"percent": func(b Bars, count int64) string { return strconv.FormatFloat(100*b.share(count), 'f', 1, 64) },
+		"tableView": func(t Table) tableView {
+			rows, note := t.shown(l)
+			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable}
+		},
+		"planView": func(p Plan) planView {
+			svg, caption := p.draw(l)
+			return planView{template.HTML(svg), caption}
+		},
+		"render": func(b Block) (template.HTML, error) {
+			var out strings.Builder
+			err := page.ExecuteTemplate(&out, b.template(), b)
+			return template.HTML(out.String()), err
+		},
+	}).Parse(pageSource)
+	if err != nil {
+		return err
+	}
+	return page.Execute(w, d)
+}
