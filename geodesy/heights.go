@@ -1,0 +1,73 @@
+package geodesy
+
+import "fmt"
+
+// Heights says what Z means.
+type Heights int
+
+const (
+	// KeepHeights takes Z for a levelled height. It stays as it is and has no
+	// effect on the plan position, which is that of the point at the set's
+	// reference height.
+	KeepHeights Heights = iota
+	// EllipsoidalHeights takes Z for a height above the ellipsoid and
+	// transforms it. A coordinate without Z is treated as under KeepHeights.
+	EllipsoidalHeights
+)
+
+// HeightKind says between which heights a HeightSet converts.
+type HeightKind int
+
+// The kinds of height set.
+const (
+	HeightOffset HeightKind = iota // from one levelled height to another
+	Undulation                     // from levelled to ellipsoidal height
+)
+
+// HeightSet is a surface that is added to Z.
+//
+// It is looked up on the source side of a transformer if its System is on
+// that datum, else on the target side. An undulation over the source's
+// ellipsoid is followed by a datum shift with ellipsoidal heights; in all
+// other cases the plan position is that of KeepHeights.
+type HeightSet struct {
+	Name string
+	// System is the one in which Surface takes positions. If it is nil, the
+	// surface is the same everywhere and is given the source coordinate.
+	System *System
+	Kind   HeightKind
+	// Datum is the one whose ellipsoid an undulation refers to, if that is not
+	// the datum of System.
+	Datum Datum
+	// Surface is given Z = 0. It must be safe for concurrent use.
+	Surface func(Point) (metres float64, extrapolated bool, err error)
+}
+
+// heightStage adds a height set's surface to Z, or subtracts it.
+type heightStage struct {
+	set    HeightSet
+	lookup *leg // to the set's system
+	sign   float64
+}
+
+func (h *heightStage) run(flat []float64, layout Layout, out *Outcome) error {
+	if !layout.HasZ() {
+		return nil
+	}
+	for i := 0; i < len(flat); i += layout.Stride() {
+		at := [2]float64{flat[i], flat[i+1]}
+		if err := h.lookup.run(at[:], XY); err != nil {
+			return err
+		}
+		metres, extrapolated, err := h.set.Surface(Point{X: at[0], Y: at[1]})
+		if err == nil && !finite(metres) {
+			err = fmt.Errorf("it has no value at %s", Point{X: at[0], Y: at[1]}.label())
+		}
+		if err != nil {
+			return fmt.Errorf("height set %q: %w", h.set.Name, err)
+		}
+		flat[i+2] += h.sign * metres
+		out.Extrapolated = out.Extrapolated || extrapolated
+	}
+	return nil
+}

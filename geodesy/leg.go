@@ -1,0 +1,164 @@
+package geodesy
+
+import "math"
+
+// leg is a smooth stretch of a transformer: a conversion between two systems,
+// with or without a published shift in the middle.
+type leg struct {
+	from, to *System
+	// set lends its shift if it has one, and its area.
+	set *Set
+	// backwards says that the set's source is on the side of to.
+	backwards bool
+	// ellipsoidal says that Z, if there is one, is an ellipsoidal height.
+	ellipsoidal bool
+	// slides says that the systems differ in their false origins at most.
+	// Adding the difference spares the coordinates any other rounding.
+	slides bool
+}
+
+func newLeg(from, to *System, set *Set, backwards, ellipsoidal, exact bool) *leg {
+	l := &leg{from: from, to: to, set: set, backwards: backwards, ellipsoidal: ellipsoidal}
+	a, b := from.geometry, to.geometry
+	a.falseEasting, a.falseNorthing = b.falseEasting, b.falseNorthing
+	if a.kind != Projected {
+		a.ellipsoid = b.ellipsoid // WGS 84 counts as ETRS89
+	}
+	l.slides = a == b && !l.shifts()
+	return l
+}
+
+func (l *leg) reversed() *leg { return newLeg(l.to, l.from, l.set, !l.backwards, l.ellipsoidal, true) }
+
+func (l *leg) shifts() bool { return l.set != nil && l.set.shift != nil }
+
+// solid reports whether Z takes part in the computation.
+func (l *leg) solid(hasZ bool) bool {
+	return l.from.kind == Geocentric || l.to.kind == Geocentric || hasZ && l.ellipsoidal && l.shifts()
+}
+
+// fault says where a coordinate was refused. Explaining it costs far more.
+type fault int
+
+const (
+	noFault fault = iota
+	inSource
+	inHeight
+	inArea
+	inTarget
+)
+
+// exact transforms one coordinate by the full formulas. Unless solid, it
+// leaves Z as it is.
+func (l *leg) exact(p Point, solid bool) (Point, fault) {
+	pos, ok := l.from.locate(p)
+	if !ok || !finite(p.Z) {
+		return p, inSource
+	}
+	if solid && math.Abs(pos.height) > maxHeight {
+		return p, inHeight
+	}
+	if l.set != nil && l.from.kind != Local {
+		// The area is tested on the same side in both directions, so that
+		// whatever went one way can come back.
+		onSource := pos
+		if l.shifts() {
+			if pos = l.shifted(pos, solid); l.backwards {
+				onSource = pos
+			}
+		}
+		if !l.set.area.contains(onSource) {
+			return p, inArea
+		}
+	}
+	var q Point
+	if l.slides {
+		q = l.slide(p)
+		ok = l.to.holds(q)
+	} else {
+		q, ok = l.to.express(pos)
+	}
+	if !solid {
+		q.Z = p.Z
+	}
+	if !ok {
+		return p, inTarget
+	}
+	return q, noFault
+}
+
+func (l *leg) slide(p Point) Point {
+	return Point{
+		p.X + (l.to.falseEasting-l.from.falseEasting)/l.to.unit,
+		p.Y + (l.to.falseNorthing-l.from.falseNorthing)/l.to.unit,
+		p.Z,
+	}
+}
+
+// heightTolerance ends the search for the height that lands on the reference
+// height. Normals of two datums differ by less than 10⁻³, so that the plan
+// position is then right to 0.01 µm.
+const (
+	heightTolerance = 1e-5
+	heightPasses    = 8
+)
+
+func (l *leg) shifted(pos position, solid bool) position {
+	if solid {
+		return l.shiftOnce(pos)
+	}
+	pos.height = 0
+	out := l.shiftOnce(pos)
+	if l.set.heightOnSource() == l.backwards && l.set.spatial {
+		for pass := 0; pass < heightPasses && math.Abs(out.height) > heightTolerance; pass++ {
+			pos.height -= out.height
+			out = l.shiftOnce(pos)
+		}
+	}
+	return out
+}
+
+func (l *leg) shiftOnce(pos position) position {
+	if l.backwards {
+		return l.set.shift.inverse(pos, l.to.ellipsoid, l.from.ellipsoid)
+	}
+	return l.set.shift.forward(pos, l.from.ellipsoid, l.to.ellipsoid)
+}
+
+// point is exact with its fault explained.
+func (l *leg) point(p Point, solid bool) (Point, error) {
+	q, f := l.exact(p, solid)
+	switch f {
+	case noFault:
+		return q, nil
+	case inSource:
+		return p, l.from.diagnose(p)
+	case inHeight:
+		return p, &RangeError{System: l.from, Point: p, Cause: ImplausibleHeight}
+	case inArea, inTarget:
+	}
+	// A system that spans the world holds mistaken coordinates too; they show
+	// only further on.
+	cause := OutOfRange
+	if l.from.kind == Projected && looksLikeDegrees(p) {
+		cause = DegreesAsMetres
+	} else if _, again := l.exact(p.swapped(), solid); again == noFault {
+		cause = SwappedAxes
+	}
+	if f == inArea {
+		return p, &AreaError{Set: l.set.name, Area: l.set.area.box, Point: p, Cause: cause}
+	}
+	return p, &RangeError{System: l.to, Point: p, Result: true, Cause: cause}
+}
+
+func (l *leg) run(flat []float64, layout Layout) error {
+	solid := l.solid(layout.HasZ())
+	for ; len(flat) > 0; flat = flat[layout.Stride():] {
+		q, err := l.point(layout.load(flat), solid)
+		if err != nil {
+			return err
+		}
+		layout.store(flat, q)
+	}
+	return nil
+}

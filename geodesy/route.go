@@ -1,0 +1,168 @@
+package geodesy
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// stage has exactly one of its fields. An interface would make the slices
+// that pass through it escape to the heap.
+type stage struct {
+	leg    *leg
+	bridge *bridge
+	height *heightStage
+}
+
+// route is the stages from one system to another.
+type route []stage
+
+func (r route) reversed() route {
+	back := make(route, 0, len(r))
+	for _, s := range slices.Backward(r) {
+		switch {
+		case s.leg != nil:
+			s.leg = s.leg.reversed()
+		case s.bridge != nil:
+			s.bridge = s.bridge.reversed()
+		default:
+			s.height = &heightStage{s.height.set, s.height.lookup, -s.height.sign}
+		}
+		back = append(back, s)
+	}
+	return back
+}
+
+// cartesianZ reports whether Z is an axis of the system rather than a height.
+func cartesianZ(s *System, set *Set) bool {
+	return s.kind == Geocentric || s.kind == Local && set != nil && set.spatial
+}
+
+// planRoute ignores o.Inverse: the caller plans the opposite way and reverses it.
+func planRoute(source, target *System, o Options) (route, error) {
+	h := o.HeightSet
+	if h == nil {
+		shift, err := planShift(source, target, o,
+			o.Heights == EllipsoidalHeights || cartesianZ(source, o.Set) || cartesianZ(target, o.Set))
+		return route{shift}, err
+	}
+	lookupFirst, overSource, err := h.place(source, target)
+	if err != nil {
+		return nil, err
+	}
+	lift := func(at *System) stage {
+		lookup := at
+		if h.System != nil {
+			lookup = h.System
+		}
+		return stage{height: &heightStage{*h, newLeg(at, lookup, nil, false, false, o.Exact), 1}}
+	}
+	end := target
+	if target.kind == Geocentric && !overSource {
+		end = target.Geographic()
+	}
+	shift, err := planShift(source, end, o, overSource || cartesianZ(source, o.Set) || cartesianZ(end, o.Set))
+	r := route{shift, lift(end)}
+	if lookupFirst {
+		r = route{lift(source), shift}
+	}
+	if end != target {
+		r = append(r, stage{leg: newLeg(end, target, nil, false, true, o.Exact)})
+	}
+	return r, err
+}
+
+// place reports whether the surface is looked up on the source side, and
+// whether it gives heights over the source's ellipsoid.
+func (h *HeightSet) place(source, target *System) (lookupFirst, overSource bool, err error) {
+	lookupFirst = h.System == nil || sameDatum(h.System, source)
+	overSource = h.Kind == Undulation && lookupFirst && (h.Datum == "" || h.Datum.canonical() == source.datum)
+	switch {
+	case h.Surface == nil || h.System != nil && h.System.kind == Geocentric:
+		err = fmt.Errorf("height set %q needs a surface over a plane or geographic system", h.Name)
+	case !lookupFirst && !sameDatum(h.System, target):
+		err = fmt.Errorf("height set %q is for %s, which neither %s nor %s is on", h.Name, h.System.datum.label(), source, target)
+	case source.kind == Geocentric || target.kind == Geocentric && h.Kind != Undulation:
+		err = fmt.Errorf("height set %q would need a levelled height in a geocentric system; is inverse set as it should be?", h.Name)
+	case h.Kind == Undulation && !overSource && h.Datum != "" && h.Datum.canonical() != target.datum:
+		err = fmt.Errorf("height set %q gives heights over the ellipsoid of %s, which %s is not on", h.Name, h.Datum.label(), target)
+	}
+	return lookupFirst, overSource, err
+}
+
+// sameDatum also compares the ellipsoids, which is all that is known of an
+// unknown datum.
+func sameDatum(a, b *System) bool { return a.datum == b.datum && a.ellipsoid.like(b.ellipsoid) }
+
+func planShift(source, target *System, o Options, ellipsoidal bool) (stage, error) {
+	set := o.Set
+	if set == nil {
+		if !sameDatum(source, target) {
+			return stage{}, noSet(source, target)
+		}
+		return stage{leg: newLeg(source, target, nil, false, ellipsoidal, o.Exact)}, nil
+	}
+	forwards, backwards := set.joins(source, target), set.joins(target, source)
+	if !forwards && !backwards {
+		return stage{}, fmt.Errorf("parameter set %q joins %s and %s, but %s is on %s and %s on %s", set.name,
+			set.source.label(), set.target.label(), source, source.datum.label(), target, target.datum.label())
+	}
+	backwards = !forwards || set.tellsDirection(source, target) && backwards && source.Equal(set.to)
+	if ellipsoidal && !set.spatial && set.source != set.target && set.source != "" && set.target != "" {
+		return stage{}, fmt.Errorf("parameter set %q moves only the plan position, so it cannot take ellipsoidal heights or geocentric coordinates to another datum", set.name)
+	}
+	if set.shift != nil {
+		return stage{leg: newLeg(source, target, set, backwards, ellipsoidal, o.Exact)}, nil
+	}
+	if backwards {
+		source, target = target, source
+	}
+	// The area is tested once, on the source side unless that is local.
+	inArea, outArea := set, (*Set)(nil)
+	if set.from.kind == Local {
+		inArea, outArea = nil, set
+	}
+	b := &bridge{
+		in:  newLeg(source, set.from, inArea, false, ellipsoidal, o.Exact),
+		out: newLeg(set.to, target, outArea, false, ellipsoidal, o.Exact),
+		set: set, ellipsoidal: ellipsoidal,
+		step: distributorOf(set.step, o.Exact), level: distributorOf(set.level, o.Exact),
+	}
+	if backwards {
+		b = b.reversed()
+	}
+	return stage{bridge: b}, nil
+}
+
+// joins reports whether the set can run forwards from source to target.
+func (s *Set) joins(source, target *System) bool {
+	if s.shift != nil {
+		return s.source == source.datum && s.target == target.datum
+	}
+	return sameDatum(s.from, source) && sameDatum(s.to, target)
+}
+
+// tellsDirection reports whether the two systems decide which way the set
+// runs: by their datums, or by being the set's own two systems.
+func (s *Set) tellsDirection(a, b *System) bool {
+	if !s.joins(a, b) || !s.joins(b, a) {
+		return true
+	}
+	return s.shift == nil && !a.Equal(b) && (a.Equal(s.from) && b.Equal(s.to) || a.Equal(s.to) && b.Equal(s.from))
+}
+
+func noSet(source, target *System) error {
+	if source.datum == target.datum && source.datum != UnknownDatum {
+		return fmt.Errorf("%s and %s are both on %s but have different ellipsoids", source, target, source.datum.label())
+	}
+	err := &NoSetError{Source: source, Target: target}
+	for _, spec := range BuiltinSets() {
+		if spec.Source == source.datum && spec.Target == target.datum || spec.Source == target.datum && spec.Target == source.datum {
+			err.Candidates = append(err.Candidates, spec.Name)
+		}
+	}
+	return err
+}
+
+var errNothingToInvert = errors.New("inverse applies only to a height set, or to a parameter set whose two sides are the same system; " +
+	"otherwise the direction follows from the source and target")

@@ -1,0 +1,186 @@
+package geodesy
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+)
+
+// SetSpec is a published datum shift, in the form in which it is stored.
+//
+// Parameters is a JSON object whose keys depend on Method:
+//
+//	helmert            tx ty tz (m), rx ry rz (arc seconds), scale_ppm,
+//	                   convention ("position_vector" or "coordinate_frame"),
+//	                   matrix ("small_angle", the default, or "full"), pivot ([x, y, z])
+//	translation        tx ty tz
+//	molodensky         tx ty tz, da (m) and df (by default those of the ellipsoids)
+//	geographic_offset  dlon dlat (arc seconds)
+//
+// The translations and offsets are required, and so is the convention of a
+// rotation. Any other key is an error.
+type SetSpec struct {
+	Name       string          `json:"name"`
+	Source     Datum           `json:"source"`
+	Target     Datum           `json:"target"`
+	Method     string          `json:"method"`
+	Parameters json.RawMessage `json:"parameters"`
+	Accuracy   float64         `json:"accuracy"`       // metres
+	Area       *Box            `json:"area,omitempty"` // on the source datum; nil is everywhere
+	Origin     string          `json:"origin"`         // who published it
+	Default    bool            `json:"default"`        // good enough to be used unasked
+}
+
+// shift is a smooth map between the ellipsoids of a set's source and target
+// datum. Both methods take the ellipsoids in that order.
+type shift interface {
+	forward(p position, source, target Ellipsoid) position
+	inverse(p position, source, target Ellipsoid) position
+}
+
+// Set takes coordinates from one datum or system to another, and back. It is
+// immutable.
+type Set struct {
+	name           string
+	source, target Datum
+	accuracy       float64
+	area           *region
+	spatial        bool // it transforms ellipsoidal heights
+	height         float64
+
+	shift shift // of a published set; the others have the fields below
+
+	step, level Step
+	from, to    *System
+}
+
+// Name returns the set's name.
+func (s *Set) Name() string { return s.name }
+
+// Build checks the parameters and returns the set.
+func (spec SetSpec) Build() (*Set, error) {
+	set := &Set{
+		name: spec.Name, source: spec.Source.canonical(), target: spec.Target.canonical(),
+		accuracy: spec.Accuracy, area: newRegion(spec.Area), spatial: spec.Method != "geographic_offset",
+	}
+	var err error
+	if set.shift, err = spec.shift(); err == nil {
+		err = set.validate()
+	}
+	if err == nil && (set.source == UnknownDatum || set.target == UnknownDatum) {
+		err = errors.New("it needs a source and a target datum")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("parameter set %q: %w", spec.Name, err)
+	}
+	return set, nil
+}
+
+func (spec SetSpec) shift() (shift, error) {
+	translation := []string{"tx", "ty", "tz"}
+	switch spec.Method {
+	case "helmert":
+		return decodeShift[helmertParams](spec.Parameters, translation, "rx", "ry", "rz", "scale_ppm", "convention", "matrix", "pivot")
+	case "translation":
+		return decodeShift[translationParams](spec.Parameters, translation)
+	case "molodensky":
+		return decodeShift[molodensky](spec.Parameters, translation, "da", "df")
+	case "geographic_offset":
+		return decodeShift[offsetParams](spec.Parameters, []string{"dlon", "dlat"})
+	}
+	return nil, fmt.Errorf("method %q is not helmert, translation, molodensky or geographic_offset", spec.Method)
+}
+
+// decodeShift checks the keys itself because package json ignores their case.
+func decodeShift[P interface{ shift() (shift, error) }](data []byte, required []string, optional ...string) (shift, error) {
+	var values map[string]json.RawMessage
+	if err := json.Unmarshal(data, &values); err != nil {
+		return nil, fmt.Errorf("the parameters are not a JSON object: %w", err)
+	}
+	known := slices.Concat(required, optional)
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if !slices.Contains(known, key) {
+			return nil, fmt.Errorf("parameter %q is not one of %s", key, strings.Join(known, ", "))
+		}
+	}
+	for _, key := range required {
+		if value, ok := values[key]; !ok || bytes.Equal(value, []byte("null")) {
+			return nil, fmt.Errorf("parameter %q is missing", key)
+		}
+	}
+	var params P
+	if err := json.Unmarshal(data, &params); err != nil {
+		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+			return nil, fmt.Errorf("parameter %q cannot be a JSON %s", wrong.Field[strings.LastIndex(wrong.Field, ".")+1:], wrong.Value)
+		}
+		return nil, err
+	}
+	return params.shift()
+}
+
+func (s *Set) validate() error {
+	if !(s.accuracy >= 0 && finite(s.accuracy)) {
+		return fmt.Errorf("the accuracy %g is not a length", s.accuracy)
+	}
+	if s.area != nil {
+		return s.area.box.validate()
+	}
+	return nil
+}
+
+// SetConfig describes a set that is a Step between two systems.
+type SetConfig struct {
+	Name           string
+	Source, Target *System
+	// Step maps coordinates of Source to Target. The set counts as fitted if
+	// it is a Distributor. If it has a method Exact() Distributor, that is used
+	// under Options.Exact.
+	Step Step
+	// Level, if set, replaces a spatial Step for points that are taken at the
+	// reference height.
+	Level Step
+	// Spatial says that Step reads and writes Z, as an ellipsoidal height or a
+	// Cartesian ordinate. A geocentric system implies it. Otherwise Step is
+	// given Z = 0, and the Z that it returns is ignored.
+	Spatial bool
+	// ReferenceHeight is the ellipsoidal height at which a spatial Step takes
+	// points under KeepHeights: on the side that is not ETRS89, or on the
+	// source side if both or neither are.
+	ReferenceHeight float64
+	Accuracy        float64 // metres
+	Area            *Box    // nil is everywhere
+}
+
+// NewSet makes a set of a fit, a grid or any other Step.
+func NewSet(c SetConfig) (*Set, error) {
+	if c.Source == nil || c.Target == nil || c.Step == nil {
+		return nil, fmt.Errorf("parameter set %q needs a source system, a target system and a step", c.Name)
+	}
+	set := &Set{
+		name: c.Name, source: c.Source.datum, target: c.Target.datum, accuracy: c.Accuracy, area: newRegion(c.Area),
+		spatial: c.Spatial || c.Source.kind == Geocentric || c.Target.kind == Geocentric,
+		height:  c.ReferenceHeight, step: c.Step, level: c.Level, from: c.Source, to: c.Target,
+	}
+	if c.Level == nil {
+		set.level = c.Step
+	}
+	err := set.validate()
+	switch {
+	case !(math.Abs(c.ReferenceHeight) <= maxHeight):
+		err = fmt.Errorf("the reference height %g is not within 100 km of the ellipsoid", c.ReferenceHeight)
+	case c.Area != nil && c.Source.kind == Local && c.Target.kind == Local:
+		err = errors.New("a set between local systems cannot have an area in degrees")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("parameter set %q: %w", c.Name, err)
+	}
+	return set, nil
+}
+
+// heightOnSource reports on which side the reference height is measured.
+func (s *Set) heightOnSource() bool { return s.source != ETRS89 || s.target == ETRS89 }
