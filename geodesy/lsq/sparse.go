@@ -108,7 +108,7 @@ func (c *cholesky) refine(p *Problem, values, x []float64) {
 // Unlike the size of a pivot, this also shows a defect that rounding has
 // filled in, and all the unknowns that take part in it.
 func (c *cholesky) checkRank(p *Problem) error {
-	random := rand.New(rand.NewPCG(1, 1)) //nolint:gosec // A fixed sequence keeps results reproducible.
+	random := rand.New(rand.NewPCG(1, 1)) // fixed, so that results are reproducible
 	z := make([]float64, p.unknowns)
 	for j := range z {
 		z[j] = (1 + random.Float64()) / c.norm[c.place[j]]

@@ -2,6 +2,7 @@ package lsq
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -127,6 +128,27 @@ func (s Summary) Advice() string {
 	}
 }
 
+// Warnings words what a user must know: that nothing is checked, or that the
+// global test failed.
+func (s Summary) Warnings() []string {
+	switch {
+	case s.Freedom <= 0:
+		return []string{"there is no redundancy, so the result is unchecked"}
+	case s.Rejected:
+		return []string{fmt.Sprintf("the global test fails: the residuals are %.2f times as large as the sigmas lead one to expect (limit %.2f)", s.S0, s.S0Limit)}
+	default:
+		return nil
+	}
+}
+
+// CheckLimit refuses a limit for normalised residuals that is not 0 or a positive number.
+func CheckLimit(limit float64) error {
+	if limit < 0 || !finite(limit) {
+		return fmt.Errorf("the limit of the normalised residuals is %v, not a positive number", limit)
+	}
+	return nil
+}
+
 // Analysis holds the tests and the precision of a solution. Sigmas and
 // covariances are a priori: multiply by S0 or its square for a posteriori ones.
 type Analysis struct {
@@ -140,6 +162,9 @@ type Analysis struct {
 // Analyse tests every observation against a limit for the normalised
 // residual, where 0 means [DefaultLimit]. It costs about twice as much as Solve.
 func (s *Solution) Analyse(ctx context.Context, limit float64) (*Analysis, error) {
+	if err := CheckLimit(limit); err != nil {
+		return nil, err
+	}
 	if err := s.factor.invert(ctx); err != nil {
 		return nil, err
 	}
