@@ -1,0 +1,107 @@
+package pointfile
+
+import (
+	"bytes"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
+	xunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+var byteOrderMarks = []struct {
+	mark     string
+	encoding encoding.Encoding
+}{
+	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
+	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
+	{"\xff\xfe", xunicode.UTF16(xunicode.LittleEndian, xunicode.IgnoreBOM)},
+	{"\xfe\xff", xunicode.UTF16(xunicode.BigEndian, xunicode.IgnoreBOM)},
+	{"\xef\xbb\xbf", xunicode.UTF8},
+}
+
+// notWestern matches what other code pages look like when read as
+// Windows-1252: unassigned bytes, the punctuation that DOS umlauts turn into,
+// stray UTF-8, and whole words without an ASCII letter.
+var notWestern = regexp.MustCompile(`[\x{80}-\x{9f}\x{fffd}]|\pL[„”™]\pL|[ÃÂ][\x{a0}-\x{bf}]|[^\x00-\x7f]{4}`)
+
+// decode returns the file as UTF-8 with Unix line ends.
+func (f *File) decode(data []byte, name string) (string, error) {
+	enc, guessed := detectEncoding(data)
+	if name != "" && (enc == nil || guessed) {
+		var err error
+		if enc, err = htmlindex.Get(name); err != nil {
+			enc, err = ianaindex.IANA.Encoding(name)
+		}
+		if err != nil || enc == nil {
+			return "", f.errorf(0, "unknown --encoding %q; try utf-8, utf-16le, windows-1252, windows-1250, cp850 or macintosh", name)
+		}
+		guessed = false
+	}
+	if enc != nil {
+		var err error
+		if data, err = enc.NewDecoder().Bytes(data); err != nil {
+			return "", f.errorf(0, "cannot decode the text: %w", err)
+		}
+	}
+	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
+	text = strings.TrimRight(text, "\x1a") // the end-of-file mark of DOS
+	if at := strings.IndexByte(text, 0); at >= 0 {
+		return "", f.errorf(lineAt(text, at), "this is not a text file, a workbook (.xlsx) or GeoJSON: it holds a zero byte")
+	}
+	if guessed {
+		if at := notWestern.FindStringIndex(text); at != nil {
+			return "", f.errorf(lineAt(text, at[0]),
+				"the text is neither UTF-8 nor Windows-1252; name its character set with --encoding (cp850 for DOS), or save it as UTF-8")
+		}
+		f.notes = append(f.notes, "the text is not UTF-8 and was read as Windows-1252 (--encoding names another)")
+	}
+	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 && enc != nil {
+		return "", f.errorf(lineAt(text, at), "a character is damaged or not in the file's character set")
+	}
+	return text, nil
+}
+
+// detectEncoding returns nil for plain UTF-8.
+func detectEncoding(data []byte) (enc encoding.Encoding, guessed bool) {
+	for _, b := range byteOrderMarks {
+		if bytes.HasPrefix(data, []byte(b.mark)) {
+			return b.encoding, false
+		}
+	}
+	// A list is mostly digits, whose other byte in UTF-16 is zero.
+	var zeros [2]int
+	head := data[:min(len(data), 4096)]
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch {
+	case zeros[1] > len(head)/4 && zeros[0] < zeros[1]/8+1:
+		return xunicode.UTF16(xunicode.LittleEndian, xunicode.IgnoreBOM), false
+	case zeros[0] > len(head)/4 && zeros[1] < zeros[0]/8+1:
+		return xunicode.UTF16(xunicode.BigEndian, xunicode.IgnoreBOM), false
+	case utf8.Valid(data):
+		return nil, false
+	}
+	return charmap.Windows1252, true
+}
+
+func lineAt(text string, offset int) int {
+	return 1 + strings.Count(text[:min(offset, len(text))], "\n")
+}
+
+// trim also removes the zero-width characters that come along with pasted text.
+func trim(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool {
+		return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
+	})
+}

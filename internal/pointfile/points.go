@@ -1,0 +1,267 @@
+package pointfile
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pgtrans/pgtrans/geodesy"
+)
+
+// Points reads one side of the file as coordinates of the given system. The
+// side matters only if the file is [File.Paired]. Single points may still lie
+// outside the system's range: see [List.Check].
+func (f *File) Points(side Side, system *geodesy.System) (*List, error) {
+	if f.Paired() && side == Only {
+		return nil, f.errorf(f.header.line, "the file holds source and target side by side; choose one with --side source or --side target")
+	}
+	if err := f.checkSRID(side, system); err != nil {
+		return nil, err
+	}
+	candidates, err := f.layouts(side, system.Kind())
+	if err != nil {
+		return nil, err
+	}
+	l, err := f.choose(candidates, system)
+	if err != nil {
+		return nil, err
+	}
+	rd, err := f.newReader(l, system.Kind())
+	if err != nil {
+		return nil, err
+	}
+	list := &List{File: f.name, Numbered: l.name < 0, Points: make([]Point, 0, len(f.rows))}
+	var bad faults
+	for _, r := range f.title {
+		if rd.mightBePoint(r) {
+			bad.add(f.name, r.line, errors.New("this line above the table looks like a point, but cannot be read as one; "+
+				"correct it, or start it with # if it is a title"))
+		}
+	}
+	for i, r := range f.rows {
+		p, present, err := rd.point(r, i+1)
+		if err != nil {
+			bad.add(f.name, r.line, err)
+		} else if present {
+			list.Points = append(list.Points, p)
+		}
+	}
+	if err := bad.err(); err != nil {
+		return nil, err
+	}
+	if len(list.Points) == 0 {
+		return nil, f.errorf(0, "no row has %s coordinates", side)
+	}
+	list.Notes = append(slices.Clone(f.notes), f.describe(l, len(candidates) > 1, system)...)
+	return list, nil
+}
+
+func (f *File) checkSRID(side Side, system *geodesy.System) error {
+	stated, given := f.SRID(side), system.Definition().SRID
+	if stated == 0 || given == 0 || stated == given || stated == 4326 && isGlobalDegrees(system) {
+		return nil
+	}
+	return f.errorf(f.sridLine, "the file says that its coordinates are in EPSG:%d, not %d; use that SRID, or correct the file", stated, given)
+}
+
+func isGlobalDegrees(system *geodesy.System) bool {
+	return system.Kind() == geodesy.Geographic && system.Datum() == "ETRS89"
+}
+
+// describe tells what was decided rather than read.
+func (f *File) describe(l layout, byRange bool, system *geodesy.System) []string {
+	var notes []string
+	heading := func(i int) string { return excerpt(f.header.at(i).trimmed()) }
+	switch {
+	case byRange && f.header.cells != nil:
+		notes = append(notes, fmt.Sprintf("column %s is the easting and %s the northing: only this reading fits the system's valid range",
+			heading(l.east), heading(l.north)))
+	case f.columns == nil:
+		notes = append(notes, fmt.Sprintf("no known header: read as %s from line %d on, the only reading that fits the system's valid range",
+			spell(l.columns), f.rows[0].line))
+	case f.geoJSON && f.srid == 0 && !isGlobalDegrees(system):
+		notes = append(notes, "GeoJSON without a crs member is meant to be WGS 84, but was read in the system that you named")
+	}
+	if l.name < 0 {
+		notes = append(notes, "no column of names: the points are numbered from 1 in the order of the file")
+	} else if f.columns != nil && f.columns[l.name].role != name {
+		notes = append(notes, fmt.Sprintf("column %s was taken for the point names", heading(l.name)))
+	}
+	var unused []string
+	for i, c := range l.columns {
+		used := i == l.name || i == l.east || i == l.north || i == l.height || i == l.sigma || i == l.enable
+		if used && c.unit != "" && unitFactors[c.unit].times != unitFactors[c.unit].over {
+			notes = append(notes, fmt.Sprintf("column %d was converted from %s", i+1, c.unit))
+		}
+		if !used && c.side == Only && c.role != minutes && c.role != seconds && !f.explicit && f.header.at(i).trimmed() != "" {
+			unused = append(unused, heading(i))
+		}
+	}
+	if len(unused) > 0 {
+		notes = append(notes, "columns not used: "+strings.Join(unused, ", "))
+	}
+	return notes
+}
+
+// reader turns rows into points under one layout.
+type reader struct {
+	layout
+	file    *File
+	kind    geodesy.Kind
+	mark    byte
+	paired  bool
+	numeric []bool // by column, for a ragged file
+}
+
+func (f *File) newReader(l layout, kind geodesy.Kind) (*reader, error) {
+	rd := &reader{layout: l, file: f, kind: kind, paired: f.Paired()}
+	if f.ragged {
+		for _, t := range f.tallies() {
+			rd.numeric = append(rd.numeric, t.numeric())
+		}
+	}
+	var err error
+	rd.mark, err = f.decimalMark([]int{l.east, l.north, l.height, l.sigma}, kind == geodesy.Geographic)
+	return rd, err
+}
+
+// mightBePoint keeps a first point with a typing error from passing as a title.
+func (rd *reader) mightBePoint(r row) bool {
+	if r.comment {
+		return false
+	}
+	e, n := r.at(rd.east).trimmed(), r.at(rd.north).trimmed()
+	if rd.file.header.cells != nil {
+		return isNumeric(e) && isNumeric(n) && len(e)+len(n) > 8
+	}
+	long := func(s string) bool { return isNumeric(s) && len(s) > 4 }
+	return long(e) || long(n) || len(r.cells) == len(rd.file.rows[0].cells) && (isNumeric(e) || isNumeric(n))
+}
+
+// checkWidth catches rows whose cells have slipped into other columns.
+func (rd *reader) checkWidth(r row) error {
+	f, width := rd.file, len(rd.columns)
+	if f.explicit {
+		width = max(width, len(f.header.cells), len(f.rows[0].cells))
+	}
+	if len(r.cells) > width && (row{cells: r.cells[width:]}).filled() > 0 {
+		last := width - 1
+		remark := f.ragged && last > max(rd.name, rd.east, rd.north, rd.height, rd.sigma, rd.enable) && !isNumeric(r.at(last).trimmed())
+		switch {
+		case remark:
+		case f.separator == ',':
+			return fmt.Errorf("the row has %d cells, but the table has %d columns; numbers with decimal commas need quotes or semicolons between them",
+				len(r.cells), width)
+		case f.ragged:
+			return fmt.Errorf("the row has %d words, but the table has %d columns; put a name with blanks in quotes", len(r.cells), width)
+		default:
+			return fmt.Errorf("the row has %d cells, but the table has %d columns", len(r.cells), width)
+		}
+	}
+	if n := len(r.cells); f.ragged && n < len(rd.numeric) && slices.Contains(rd.numeric[n:], true) {
+		for i, c := range rd.columns[:min(n, len(rd.columns))] {
+			if c.role == height || c.role == sigma {
+				return fmt.Errorf("the row has %d values for %d columns that do not line up, so column %d may be the blank one; write - for a missing value",
+					n, len(rd.numeric), i+1)
+			}
+		}
+	}
+	return nil
+}
+
+func (rd *reader) point(r row, position int) (p Point, present bool, err error) {
+	if err := rd.checkWidth(r); err != nil {
+		return p, false, err
+	}
+	if !r.at(rd.name).verbatim && isTotal(r.at(rd.name).trimmed()) {
+		return p, false, fmt.Errorf("%s looks like a row of totals, not a point; remove it", excerpt(r.at(rd.name).text))
+	}
+	if p, present, err = rd.coordinates(r); err != nil || !present {
+		return p, false, err
+	}
+	if rd.name < 0 {
+		p.Name = strconv.Itoa(position)
+	} else if p.Name, err = readName(r.at(rd.name)); err != nil {
+		return p, false, err
+	}
+	if !isMissing(r.at(rd.sigma)) {
+		if p.Sigma, err = rd.value(r, rd.sigma, "sigma", false); err != nil {
+			return p, false, err
+		}
+		if p.Sigma <= 0 {
+			return p, false, fmt.Errorf("the sigma %s is not positive", excerpt(r.at(rd.sigma).text))
+		}
+	}
+	if rd.enable >= 0 {
+		switch text := strings.ToLower(r.at(rd.enable).trimmed()); text {
+		case "1", "1.0", "true", "yes", "ja", "wahr":
+		case "0", "0.0", "false", "no", "nein", "falsch":
+			p.Disabled = true
+		default:
+			return p, false, fmt.Errorf("enable is %s, not 1 or 0", excerpt(text))
+		}
+	}
+	return p, true, nil
+}
+
+func isMissing(c cell) bool { return strings.Trim(c.trimmed(), "-–—") == "" }
+
+// coordinates leaves out the name. In a paired file a point may be known on one side only.
+func (rd *reader) coordinates(r row) (p Point, present bool, err error) {
+	p.Line = r.line
+	if rd.paired && isMissing(r.at(rd.east)) && isMissing(r.at(rd.north)) && isMissing(r.at(rd.height)) {
+		return p, false, nil
+	}
+	what := [3]string{"easting", "northing", "height"}
+	if rd.kind == geodesy.Geocentric {
+		what = [3]string{"X", "Y", "Z"}
+	}
+	if rd.kind == geodesy.Geographic {
+		if p.X, err = rd.angle(r, rd.east, "longitude", east); err == nil {
+			p.Y, err = rd.angle(r, rd.north, "latitude", north)
+		}
+	} else if p.X, err = rd.value(r, rd.east, what[0], false); err == nil {
+		p.Y, err = rd.value(r, rd.north, what[1], false)
+	}
+	if err == nil && (!isMissing(r.at(rd.height)) || rd.kind == geodesy.Geocentric) {
+		p.HasZ = true
+		p.Z, err = rd.value(r, rd.height, what[2], false)
+	}
+	return p, err == nil, err
+}
+
+func (rd *reader) value(r row, i int, what string, angle bool) (float64, error) {
+	c := r.at(i)
+	if isMissing(c) {
+		return 0, fmt.Errorf("the %s (column %d) is missing", what, i+1)
+	}
+	v, err := readNumber(c, rd.mark, rd.columns[i].unit, angle)
+	if err != nil {
+		return 0, fmt.Errorf("the %s %s (column %d) %w", what, excerpt(c.text), i+1, err)
+	}
+	return v, nil
+}
+
+func (rd *reader) angle(r row, i int, what string, axis role) (float64, error) {
+	text := r.at(i).trimmed()
+	for j, part := range []role{minutes, seconds} {
+		if k := i + 1 + j; k >= len(rd.columns) || rd.columns[k].role != part {
+			break
+		}
+		text += ":" + r.at(i+1+j).trimmed()
+	}
+	if !strings.Contains(text, ":") && !isAngle(text) {
+		return rd.value(r, i, what, true)
+	}
+	degrees, stated, err := parseAngle(text)
+	switch {
+	case err != nil:
+		return 0, fmt.Errorf("the %s %s (column %d) %w", what, excerpt(text), i+1, err)
+	case stated != "" && stated != axis || math.Abs(degrees) > 360:
+		return 0, fmt.Errorf("%s (column %d) is not a %s", excerpt(text), i+1, what)
+	}
+	return degrees, nil
+}

@@ -1,0 +1,126 @@
+package pointfile
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/xuri/excelize/v2"
+)
+
+const maxUnpackedBytes = 4 * MaxBytes
+
+// parseWorkbook reads the one sheet that holds points.
+func (f *File) parseWorkbook(data []byte, sheet string) (err error) {
+	// excelize indexes with numbers from the file and panics on some damaged ones.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = f.errorf(0, "the workbook is damaged: %v", cause)
+		}
+	}()
+	book, err := excelize.OpenReader(bytes.NewReader(data),
+		excelize.Options{UnzipSizeLimit: maxUnpackedBytes, UnzipXMLSizeLimit: maxUnpackedBytes})
+	if err != nil {
+		return f.errorf(0, "cannot read it as an .xlsx workbook of at most %d MiB unpacked: %w", maxUnpackedBytes>>20, err)
+	}
+	defer func() { _ = book.Close() }()
+	sheets := book.GetSheetList()
+	switch {
+	case len(sheets) == 0:
+		return f.errorf(0, "this archive is not an .xlsx workbook; save the list as .xlsx or CSV")
+	case sheet != "" && !slices.Contains(sheets, sheet):
+		return f.errorf(0, "there is no sheet %q; the sheets are %q", sheet, sheets)
+	case sheet != "":
+		sheets = []string{sheet}
+	}
+	var found []string
+	var table []row
+	for _, name := range sheets {
+		rows, err := f.readSheet(book, name)
+		if err != nil {
+			return err
+		}
+		if len(sheets) == 1 || slices.ContainsFunc(rows, func(r row) bool { return r.isPoint(0) }) {
+			found, table = append(found, name), rows
+		}
+	}
+	if len(found) > 1 {
+		return f.errorf(0, "the sheets %q could all hold points; choose one with --sheet", found)
+	}
+	if len(found) == 1 && len(sheets) > 1 {
+		f.notes = append(f.notes, "read the sheet "+strconv.Quote(found[0])+", the only one with points")
+	}
+	if err := f.findTable(table); err != nil {
+		return err
+	}
+	return f.nameColumns()
+}
+
+// readSheet walks the stored and the displayed values together. Coordinates
+// need the stored ones, which are not rounded; a name shown as 007 is stored as 7.
+func (f *File) readSheet(book *excelize.File, sheet string) ([]row, error) {
+	fail := func(line int, err error) ([]row, error) {
+		return nil, f.errorf(line, "cannot read the sheet %q: %w", sheet, err)
+	}
+	stored, err := book.Rows(sheet)
+	if err != nil {
+		return fail(0, err)
+	}
+	defer func() { _ = stored.Close() }()
+	shown, err := book.Rows(sheet)
+	if err != nil {
+		return fail(0, err)
+	}
+	defer func() { _ = shown.Close() }()
+
+	var rows []row
+	for line, total := 1, 0; stored.Next() && shown.Next(); line++ {
+		values, err := stored.Columns(excelize.Options{RawCellValue: true})
+		if err != nil {
+			return fail(line, err)
+		}
+		texts, err := shown.Columns()
+		if err != nil {
+			return fail(line, err)
+		}
+		if len(values) > MaxColumns {
+			return nil, f.tooWide(line)
+		}
+		if total += len(values); total > maxCells || line > excelize.TotalRows {
+			return nil, f.tooLong()
+		}
+		r := row{line: line}
+		for i, value := range values {
+			text := value
+			if i < len(texts) {
+				text = texts[i]
+			}
+			r.cells = append(r.cells, workbookCell(value, text))
+		}
+		if !r.isBlank() {
+			r.comment = isComment(r.cells[0].text) && !r.isPoint(0) && !r.isHeader()
+			rows = append(rows, r)
+		}
+	}
+	if err := stored.Error(); err != nil {
+		return fail(0, err)
+	}
+	return rows, nil
+}
+
+func workbookCell(stored, shown string) cell {
+	n, ok := parseNumber(stored, '.')
+	c := cell{text: stored, quoted: true, typed: ok && !n.grouped}
+	switch {
+	case !c.typed || shown == stored:
+	case isDigits(shown) && strings.TrimLeft(shown, "0") == stored:
+		c.text = shown
+	case strings.ContainsAny(strings.TrimPrefix(shown, "-"), "-/:") && !strings.Contains(shown, "E-") || strings.Count(shown, ".") > 1:
+		c = cell{text: shown, date: true}
+	case n.marked && !n.exponent && len(stored) > 15:
+		// 12.1 is stored as 12.099999999999999645 by some programs.
+		c.text = strconv.FormatFloat(n.value, 'f', -1, 64)
+	}
+	return c
+}
