@@ -1,0 +1,87 @@
+package grid
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/pgtrans/pgtrans/geodesy"
+)
+
+// Set returns the grid as a parameter set from the datum of source to that of
+// target, with the given accuracy in metres. It refuses systems that
+// contradict what the grid states about its two sides.
+func (s *Shift) Set(name string, source, target *geodesy.System, accuracy float64) (*geodesy.Set, error) {
+	if source.Kind() == geodesy.Local || target.Kind() == geodesy.Local {
+		return nil, errors.New("an NTv2 grid shifts longitudes and latitudes, which a local system does not have")
+	}
+	fits := s.from.fits(source) && s.to.fits(target)
+	fitsReversed := s.from.fits(target) && s.to.fits(source)
+	// On one ellipsoid, as from CH1903 to CH1903+, only the names tell the direction.
+	namedReversed := source.Datum() != target.Datum() && (s.from.names(target) && !s.from.names(source) || s.to.names(source))
+	switch {
+	case fitsReversed && (!fits || namedReversed):
+		return nil, fmt.Errorf("the grid runs from %s to %s, which is the other way round: exchange %s and %s (the set works in both directions)",
+			s.from.label(), s.to.label(), source, target)
+	case !fits:
+		return nil, fmt.Errorf("the grid runs from %s to %s, but %s is on %s and %s on %s",
+			s.from.label(), s.to.label(), source, FrameOf(source).label(), target, FrameOf(target).label())
+	}
+	return geodesy.NewSet(geodesy.SetConfig{Name: name, Source: source.Geographic(), Target: target.Geographic(), Step: s, Accuracy: accuracy})
+}
+
+// FrameOf describes a system's datum for the header of a grid.
+func FrameOf(s *geodesy.System) Frame {
+	return Frame{Name: string(s.Datum()), SemiMajor: s.Ellipsoid().A, SemiMinor: s.Ellipsoid().B()}
+}
+
+// fits allows for axes that were rounded to the metre.
+func (f Frame) fits(s *geodesy.System) bool {
+	e := s.Ellipsoid()
+	return f.SemiMajor == 0 || math.Abs(f.SemiMajor-e.A) <= 0.5 && math.Abs(f.SemiMinor-e.B()) <= 0.5
+}
+
+func (f Frame) names(s *geodesy.System) bool { return strings.EqualFold(f.Name, string(s.Datum())) }
+
+func (f Frame) label() string {
+	return fmt.Sprintf("%q (a = %.3f m, b = %.3f m)", f.Name, f.SemiMajor, f.SemiMinor)
+}
+
+// Bounds returns a box around the grid, on its source datum.
+func (s *Shift) Bounds() geodesy.Box {
+	all := s.roots[0].lattice
+	for _, g := range s.roots[1:] {
+		all.west, all.south, all.east, all.north = min(all.west, g.west), min(all.south, g.south), max(all.east, g.east), max(all.north, g.north)
+	}
+	return all.box()
+}
+
+// Bounds returns a box around the grid.
+func (s *Surface) Bounds() geodesy.Box { return s.box() }
+
+func (l *lattice) box() geodesy.Box {
+	west, east := l.west/3600, l.east/3600
+	if west >= 180 {
+		west, east = west-360, east-360
+	}
+	if west < -180 || east > 180 { // a Box cannot cross that meridian
+		west, east = -180, 180
+	}
+	return geodesy.Box{West: west, South: max(l.south/3600, -90), East: east, North: min(l.north/3600, 90)}
+}
+
+// HeightSet returns the surface as a height set that is looked up by longitude
+// and latitude on the datum of the given system.
+func (s *Surface) HeightSet(name string, system *geodesy.System, kind geodesy.HeightKind) (*geodesy.HeightSet, error) {
+	if system.Kind() == geodesy.Local {
+		return nil, errors.New("a GTX grid is looked up by longitude and latitude, which a local system does not have")
+	}
+	return &geodesy.HeightSet{
+		Name: name, System: system.Geographic(), Kind: kind,
+		Surface: func(p geodesy.Point) (float64, bool, error) {
+			h, err := s.At(p.X, p.Y)
+			return h, false, err
+		},
+	}, nil
+}
