@@ -42,8 +42,8 @@ func direction(y, x float64) (angle, float64) {
 func smallAngle(x float64) angle {
 	z := x * x
 	return angle{
-		x - x*z*(1./6-z*(1./120-z*(1./5040))),
-		1 - z*(1./2-z*(1./24-z*(1./720))),
+		x - float64(x*z*(1./6-float64(z*(1./120-float64(z*(1./5040)))))),
+		1 - float64(z*(1./2-float64(z*(1./24-float64(z*(1./720)))))),
 	}
 }
 
@@ -52,7 +52,7 @@ func (a angle) radians() float64 { return portable.Atan2(a.sin, a.cos) }
 func (a angle) degrees() float64 { return a.radians() / degree }
 
 func (a angle) plus(b angle) angle {
-	return angle{a.sin*b.cos + a.cos*b.sin, a.cos*b.cos - a.sin*b.sin}
+	return angle{float64(a.sin*b.cos) + float64(a.cos*b.sin), float64(a.cos*b.cos) - float64(a.sin*b.sin)}
 }
 
 func (a angle) minus(b angle) angle { return a.plus(angle{-b.sin, b.cos}) }
@@ -89,7 +89,7 @@ func (c *sineSeries) at(x angle) float64 {
 	factor := twice.cos + twice.cos
 	var b1, b2 float64
 	for k := len(c) - 1; k >= 0; k-- {
-		b1, b2 = factor*b1+(c[k]-b2), b1
+		b1, b2 = float64(factor*b1)+(c[k]-b2), b1
 	}
 	return b1 * twice.sin
 }
@@ -97,12 +97,12 @@ func (c *sineSeries) at(x angle) float64 {
 // atComplex sums the series at ξ + iη, given sinh η and cosh η.
 func (c *sineSeries) atComplex(xi angle, sinh, cosh float64) (re, im float64) {
 	twice := xi.plus(xi)
-	sinh2, cosh2 := 2*sinh*cosh, cosh*cosh+sinh*sinh
+	sinh2, cosh2 := 2*sinh*cosh, float64(cosh*cosh)+float64(sinh*sinh)
 	factorRe, factorIm := 2*twice.cos*cosh2, -2*twice.sin*sinh2
 	var re1, im1, re2, im2 float64
 	for k := len(c) - 1; k >= 0; k-- {
-		re1, im1, re2, im2 = factorRe*re1-factorIm*im1+(c[k]-re2), factorRe*im1+factorIm*re1-im2, re1, im1
+		re1, im1, re2, im2 = float64(factorRe*re1)-float64(factorIm*im1)+(c[k]-re2), float64(factorRe*im1)+float64(factorIm*re1)-im2, re1, im1
 	}
 	sinRe, sinIm := twice.sin*cosh2, twice.cos*sinh2
-	return sinRe*re1 - sinIm*im1, sinRe*im1 + sinIm*re1
+	return float64(sinRe*re1) - float64(sinIm*im1), float64(sinRe*im1) + float64(sinIm*re1)
 }

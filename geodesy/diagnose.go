@@ -60,10 +60,11 @@ func (s *System) mistake(p Point) Cause {
 }
 
 // suggest returns the SRIDs under which p would be an ordinary coordinate,
-// from the best group that has any: the same meridian and datum, the same
-// datum, or another datum where a prefix or the origin gives it away.
+// from the best group that has any: one false origin apart, the same meridian
+// and datum, the same datum, or another datum where a prefix or the origin
+// gives it away.
 func (s *System) suggest(p Point) []int {
-	var groups [3][]int
+	var groups [4][]int
 	for _, srid := range lookalikes {
 		other := builtinSystems()[srid]
 		pos, ok := other.locate(p)
@@ -72,12 +73,14 @@ func (s *System) suggest(p Point) []int {
 		}
 		sameMeridian := math.Abs(other.lon0-s.lon0) < 1e-6
 		switch {
-		case other.datum == s.datum && sameMeridian:
+		case other.datum == s.datum && sameMeridian && (other.falseEasting == s.falseEasting || other.falseNorthing == s.falseNorthing):
 			groups[0] = append(groups[0], srid)
-		case other.datum == s.datum:
+		case other.datum == s.datum && sameMeridian:
 			groups[1] = append(groups[1], srid)
-		case other.falseEasting > 1e6 || sameMeridian:
+		case other.datum == s.datum:
 			groups[2] = append(groups[2], srid)
+		case other.falseEasting > 1e6 || sameMeridian:
+			groups[3] = append(groups[3], srid)
 		}
 	}
 	if i := slices.IndexFunc(groups[:], func(g []int) bool { return len(g) > 0 }); i >= 0 {

@@ -38,7 +38,7 @@ func (e Ellipsoid) validate() error {
 }
 
 // B returns the semi-minor axis in metres.
-func (e Ellipsoid) B() float64 { return e.A * (1 - e.F) }
+func (e Ellipsoid) B() float64 { return float64(e.A * (1 - e.F)) }
 
 // e2 is the square of the first eccentricity.
 func (e Ellipsoid) e2() float64 { return float64(e.F * (2 - e.F)) }
@@ -54,7 +54,7 @@ func (e Ellipsoid) like(other Ellipsoid) bool {
 
 // radii returns the radii of curvature in the meridian and across it.
 func (e Ellipsoid) radii(lat angle) (meridian, normal float64) {
-	w2 := 1 - e.e2()*lat.sin*lat.sin
+	w2 := 1 - float64(e.e2()*lat.sin*lat.sin)
 	normal = e.A / math.Sqrt(w2)
 	return normal * (1 - e.e2()) / w2, normal
 }
@@ -75,7 +75,7 @@ func (e Ellipsoid) ToGeographic(p Point) Point {
 func (e Ellipsoid) cartesian(p position) Point {
 	_, normal := e.radii(p.lat)
 	r := (normal + p.height) * p.lat.cos
-	return Point{r * p.lon.cos, r * p.lon.sin, (normal*(1-e.e2()) + p.height) * p.lat.sin}
+	return Point{r * p.lon.cos, r * p.lon.sin, (float64(normal*(1-e.e2())) + p.height) * p.lat.sin}
 }
 
 // geodetic uses Bowring's formula (IOGP, Guidance Note 7-2). The parametric
@@ -85,9 +85,9 @@ func (e Ellipsoid) geodetic(p Point) position {
 	second := e2 / (1 - e2) * e.B()
 	lon, r := direction(p.Y, p.X)
 	reach := portable.Hypot(r, p.Z/(1-e.F)) // A on the ellipsoid
-	u, _ := direction(p.Z*((1-e2)*reach+e2*e.A), (1-e.F)*r*reach)
-	lat, _ := direction(p.Z+second*u.sin*u.sin*u.sin, r-e2*e.A*u.cos*u.cos*u.cos)
-	return position{lon, lat, r*lat.cos + p.Z*lat.sin - e.A*math.Sqrt(1-e2*lat.sin*lat.sin)}
+	u, _ := direction(p.Z*(float64((1-e2)*reach)+float64(e2*e.A)), (1-e.F)*r*reach)
+	lat, _ := direction(p.Z+float64(second*u.sin*u.sin*u.sin), r-float64(e2*e.A*u.cos*u.cos*u.cos))
+	return position{lon, lat, float64(r*lat.cos) + float64(p.Z*lat.sin) - float64(e.A*math.Sqrt(1-float64(e2*lat.sin*lat.sin)))}
 }
 
 // IsometricLatitude returns the isometric latitude, a pure number, of a
@@ -124,9 +124,9 @@ func newConformal(e Ellipsoid) *conformal {
 // toSphere lessens the isometric latitude of the sphere by
 // w = e·atanh(e·sin φ), using the addition theorem of tanh.
 func (c *conformal) toSphere(lat angle) angle {
-	sinh, cosh := smallSinhcosh(c.e * portable.Atanh(c.e*lat.sin))
-	scale := 1 / (cosh - lat.sin*sinh)
-	return angle{(lat.sin*cosh - sinh) * scale, lat.cos * scale}
+	sinh, cosh := smallSinhcosh(float64(c.e * portable.Atanh(float64(c.e*lat.sin))))
+	scale := 1 / (cosh - float64(lat.sin*sinh))
+	return angle{(float64(lat.sin*cosh) - sinh) * scale, lat.cos * scale}
 }
 
 func (c *conformal) fromSphere(chi angle) angle {
@@ -136,5 +136,5 @@ func (c *conformal) fromSphere(chi angle) angle {
 // smallSinhcosh returns sinh x and cosh x for |x| < 0.02.
 func smallSinhcosh(x float64) (sinh, cosh float64) {
 	z := x * x
-	return x + x*z*(1./6+z*(1./120+z*(1./5040))), 1 + z*(1./2+z*(1./24+z*(1./720)))
+	return x + float64(x*z*(1./6+float64(z*(1./120+float64(z*(1./5040)))))), 1 + float64(z*(1./2+float64(z*(1./24+float64(z*(1./720))))))
 }

@@ -66,7 +66,7 @@ func (h *heightStage) run(flat []float64, layout Layout, out *Outcome) error {
 		if err != nil {
 			return fmt.Errorf("height set %q: %w", h.set.Name, err)
 		}
-		flat[i+2] += h.sign * metres
+		flat[i+2] += float64(h.sign * metres)
 		out.Extrapolated = out.Extrapolated || extrapolated
 	}
 	return nil

@@ -77,8 +77,8 @@ func (h helmertParams) shift() (shift, error) {
 	if h.Matrix == "full" {
 		x, y, z := fromRadians(rx), fromRadians(ry), fromRadians(rz)
 		m = matrix{
-			{y.cos * z.cos, x.cos*z.sin + x.sin*y.sin*z.cos, x.sin*z.sin - x.cos*y.sin*z.cos},
-			{-y.cos * z.sin, x.cos*z.cos - x.sin*y.sin*z.sin, x.sin*z.cos + x.cos*y.sin*z.sin},
+			{y.cos * z.cos, float64(x.cos*z.sin) + float64(x.sin*y.sin*z.cos), float64(x.sin*z.sin) - float64(x.cos*y.sin*z.cos)},
+			{-y.cos * z.sin, float64(x.cos*z.cos) - float64(x.sin*y.sin*z.sin), float64(x.sin*z.cos) + float64(x.cos*y.sin*z.sin)},
 			{y.sin, -x.sin * y.cos, x.cos * y.cos},
 		}
 	}
@@ -112,10 +112,10 @@ type matrix [3]Point
 
 func (p Point) plus(q Point) Point  { return Point{p.X + q.X, p.Y + q.Y, p.Z + q.Z} }
 func (p Point) minus(q Point) Point { return Point{p.X - q.X, p.Y - q.Y, p.Z - q.Z} }
-func (p Point) dot(q Point) float64 { return p.X*q.X + p.Y*q.Y + p.Z*q.Z }
+func (p Point) dot(q Point) float64 { return float64(p.X*q.X) + float64(p.Y*q.Y) + float64(p.Z*q.Z) }
 
 func (p Point) cross(q Point) Point {
-	return Point{p.Y*q.Z - p.Z*q.Y, p.Z*q.X - p.X*q.Z, p.X*q.Y - p.Y*q.X}
+	return Point{float64(p.Y*q.Z) - float64(p.Z*q.Y), float64(p.Z*q.X) - float64(p.X*q.Z), float64(p.X*q.Y) - float64(p.Y*q.X)}
 }
 
 func (m *matrix) times(p Point) Point { return Point{m[0].dot(p), m[1].dot(p), m[2].dot(p)} }

@@ -19,6 +19,7 @@ type lambert struct {
 	sphere    *conformal
 	n, q1, r1 float64 // n and the radii are negative in the south
 	r0        float64 // radius at the latitude of origin
+	middle    float64 // radius midway between the standard parallels
 }
 
 func newLambert(p projectionParams) (projection, error) {
@@ -38,6 +39,7 @@ func newLambert(p projectionParams) (projection, error) {
 		l.n = portable.Log(m1/m2) / (q2 - q1)
 	}
 	l.r1 = p.scale * m1 / l.n
+	l.middle = l.radius(fromDegrees((p.lat1 + p.lat2) / 2))
 	if math.Abs(p.lat0) < 90 {
 		l.r0 = l.radius(fromDegrees(p.lat0))
 	} else if p.lat0*l.n < 0 {
@@ -52,7 +54,7 @@ func (l *lambert) radius(lat angle) float64 {
 
 func (l *lambert) forward(lon, lat angle) (x, y float64) {
 	r, theta := l.radius(lat), fromRadians(l.n*lon.radians())
-	return r * theta.sin, l.r0 - r*theta.cos
+	return r * theta.sin, l.r0 - float64(r*theta.cos)
 }
 
 func (l *lambert) inverse(x, y float64) (lon, lat angle, ok bool) {
@@ -63,6 +65,6 @@ func (l *lambert) inverse(x, y float64) (lon, lat angle, ok bool) {
 }
 
 func (l *lambert) extent() rectangle {
-	middle := l.r0 - l.r1
+	middle := l.r0 - l.middle
 	return rectangle{-lambertReach, middle - lambertReach, lambertReach, middle + lambertReach}
 }

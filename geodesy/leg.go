@@ -15,20 +15,35 @@ type leg struct {
 	// slides says that the systems differ in their false origins at most.
 	// Adding the difference spares the coordinates any other rounding.
 	slides bool
+	offset [2]float64
+
+	exactOnly bool
+	lattice   *lattice
+	only      *tile // stands for all tiles if there is no lattice
 }
 
 func newLeg(from, to *System, set *Set, backwards, ellipsoidal, exact bool) *leg {
-	l := &leg{from: from, to: to, set: set, backwards: backwards, ellipsoidal: ellipsoidal}
+	l := &leg{from: from, to: to, set: set, backwards: backwards, ellipsoidal: ellipsoidal, exactOnly: exact, only: noTile}
 	a, b := from.geometry, to.geometry
 	a.falseEasting, a.falseNorthing = b.falseEasting, b.falseNorthing
 	if a.kind != Projected {
 		a.ellipsoid = b.ellipsoid // WGS 84 counts as ETRS89
 	}
 	l.slides = a == b && !l.shifts()
+	l.offset = [2]float64{(to.falseEasting - from.falseEasting) / to.unit, (to.falseNorthing - from.falseNorthing) / to.unit}
+	if from.kind == Local {
+		l.only = localTile
+	}
+	// Tiles decide no bits of a leg that slides; they only spare it the checks.
+	if !exact || l.slides {
+		l.lattice = newLattice(l)
+	}
 	return l
 }
 
-func (l *leg) reversed() *leg { return newLeg(l.to, l.from, l.set, !l.backwards, l.ellipsoidal, true) }
+func (l *leg) reversed() *leg {
+	return newLeg(l.to, l.from, l.set, !l.backwards, l.ellipsoidal, l.exactOnly)
+}
 
 func (l *leg) shifts() bool { return l.set != nil && l.set.shift != nil }
 
@@ -73,7 +88,7 @@ func (l *leg) exact(p Point, solid bool) (Point, fault) {
 	}
 	var q Point
 	if l.slides {
-		q = l.slide(p)
+		q = Point{p.X + l.offset[0], p.Y + l.offset[1], p.Z}
 		ok = l.to.holds(q)
 	} else {
 		q, ok = l.to.express(pos)
@@ -85,14 +100,6 @@ func (l *leg) exact(p Point, solid bool) (Point, fault) {
 		return p, inTarget
 	}
 	return q, noFault
-}
-
-func (l *leg) slide(p Point) Point {
-	return Point{
-		p.X + (l.to.falseEasting-l.from.falseEasting)/l.to.unit,
-		p.Y + (l.to.falseNorthing-l.from.falseNorthing)/l.to.unit,
-		p.Z,
-	}
 }
 
 // heightTolerance ends the search for the height that lands on the reference
@@ -152,13 +159,34 @@ func (l *leg) point(p Point, solid bool) (Point, error) {
 }
 
 func (l *leg) run(flat []float64, layout Layout) error {
-	solid := l.solid(layout.HasZ())
-	for ; len(flat) > 0; flat = flat[layout.Stride():] {
-		q, err := l.point(layout.load(flat), solid)
-		if err != nil {
-			return err
+	stride, solid := layout.Stride(), l.solid(layout.HasZ())
+	if layout.HasZ() {
+		for i := 2; i < len(flat); i += stride {
+			if !finite(flat[i]) {
+				return l.from.diagnose(layout.load(flat[i-2:]))
+			}
 		}
-		layout.store(flat, q)
+	}
+	for len(flat) > 1 {
+		t := noTile
+		if !solid {
+			t = l.tileAt(flat[0], flat[1])
+		}
+		switch {
+		case !t.bounds.contains(flat[0], flat[1]):
+			q, err := l.point(layout.load(flat), solid)
+			if err != nil {
+				return err
+			}
+			layout.store(flat, q)
+			flat = flat[stride:]
+		case l.slides:
+			for ; len(flat) > 1 && t.bounds.contains(flat[0], flat[1]); flat = flat[stride:] {
+				flat[0], flat[1] = flat[0]+l.offset[0], flat[1]+l.offset[1]
+			}
+		default:
+			flat = flat[t.eval(flat, stride):]
+		}
 	}
 	return nil
 }

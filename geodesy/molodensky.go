@@ -39,11 +39,11 @@ func (m *molodensky) change(p position, source, target Ellipsoid) (lon, lat, hei
 	}
 	meridian, normal := source.radii(p.lat)
 	ratio := 1 - source.F
-	outward := m.TX*p.lon.cos + m.TY*p.lon.sin
-	shape := da*normal*source.e2()/source.A + df*(meridian/ratio+normal*ratio)
-	lon = (m.TY*p.lon.cos - m.TX*p.lon.sin) / ((normal + p.height) * p.lat.cos)
-	lat = (m.TZ*p.lat.cos - outward*p.lat.sin + shape*p.lat.sin*p.lat.cos) / (meridian + p.height)
-	height = outward*p.lat.cos + m.TZ*p.lat.sin - da*source.A/normal + df*ratio*normal*p.lat.sin*p.lat.sin
+	outward := float64(m.TX*p.lon.cos) + float64(m.TY*p.lon.sin)
+	shape := da*normal*source.e2()/source.A + float64(df*(meridian/ratio+float64(normal*ratio)))
+	lon = (float64(m.TY*p.lon.cos) - float64(m.TX*p.lon.sin)) / ((normal + p.height) * p.lat.cos)
+	lat = (float64(m.TZ*p.lat.cos) - float64(outward*p.lat.sin) + float64(shape*p.lat.sin*p.lat.cos)) / (meridian + p.height)
+	height = float64(outward*p.lat.cos) + float64(m.TZ*p.lat.sin) - da*source.A/normal + float64(df*ratio*normal*p.lat.sin*p.lat.sin)
 	return lon, lat, height
 }
 

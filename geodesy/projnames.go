@@ -64,5 +64,5 @@ var linearUnits = map[string]float64{
 }
 
 func dms(degrees, minutes, seconds float64) float64 {
-	return (degrees*3600 + minutes*60 + seconds) / 3600
+	return (float64(degrees*3600) + float64(minutes*60) + seconds) / 3600
 }

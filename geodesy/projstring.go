@@ -172,7 +172,7 @@ func (p *projString) projected(g *geometry) {
 		if zone == 0 || zone != math.Floor(zone) {
 			p.fail(errors.New("+proj=utm needs a whole +zone from 1 to 60"))
 		}
-		g.name, g.lon0, g.scale, g.falseEasting = "tmerc", wholeMinutes(6*zone-183+meridian), 0.9996, 500e3
+		g.name, g.lon0, g.scale, g.falseEasting = "tmerc", wholeMinutes(float64(6*zone)-183+meridian), 0.9996, 500e3
 		if _, south := p.take("south"); south {
 			g.falseNorthing = 10e6
 		}
@@ -289,6 +289,7 @@ func (s *System) ProjString() string {
 		add("y_0", s.falseNorthing)
 		if s.unit != 1 {
 			add("to_meter", s.unit)
+			text += " +vunits=m"
 		}
 	} else if s.lon0 != 0 {
 		add("pm", s.lon0)

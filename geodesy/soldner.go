@@ -30,9 +30,9 @@ func (s *soldner) forward(lon, lat angle) (x, y float64) {
 	_, normal := s.ellipsoid.radii(lat)
 	e2 := s.ellipsoid.e2()
 	a, tan := lon.radians()*lat.cos, lat.sin/lat.cos
-	a2, t, c := a*a, tan*tan, e2/(1-e2)*lat.cos*lat.cos
-	return normal * a * (1 - a2*t*(1./6+(8-t+8*c)*a2/120)),
-		s.near.arc(lat) + normal*tan*a2*(1./2+(5-t+6*c)*a2/24)
+	a2, t, c := a*a, float64(tan*tan), e2/(1-e2)*lat.cos*lat.cos
+	return normal * a * (1 - float64(a2*t*(1./6+(8-t+float64(8*c))*a2/120))),
+		s.near.arc(lat) + float64(normal*tan*a2*(1./2+(5-t+float64(6*c))*a2/24))
 }
 
 func (s *soldner) inverse(x, y float64) (lon, lat angle, ok bool) {

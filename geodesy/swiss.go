@@ -28,12 +28,12 @@ func newSwissMercator(p projectionParams) (projection, error) {
 	cos2 := lat.cos * lat.cos
 	s := &swissMercator{
 		sphere: newConformal(p.ellipsoid),
-		alpha:  math.Sqrt(1 + e2/(1-e2)*cos2*cos2),
+		alpha:  math.Sqrt(1 + float64(e2/(1-e2)*cos2*cos2)),
 		radius: p.scale * math.Sqrt(meridian*normal),
 	}
 	sin := lat.sin / s.alpha
-	s.origin = angle{sin, math.Sqrt(1 - sin*sin)}
-	s.shift = s.origin.mercator() - s.alpha*s.sphere.toSphere(lat).mercator()
+	s.origin = angle{sin, math.Sqrt(1 - float64(sin*sin))}
+	s.shift = s.origin.mercator() - float64(s.alpha*s.sphere.toSphere(lat).mercator())
 	return s, nil
 }
 
@@ -41,12 +41,12 @@ func newSwissMercator(p projectionParams) (projection, error) {
 // lie on the equator.
 func tilt(lon, lat, by angle) (newLon, newLat angle) {
 	ahead := lat.cos * lon.cos
-	newLon, cos := direction(lat.cos*lon.sin, by.sin*lat.sin+by.cos*ahead)
-	return newLon, angle{by.cos*lat.sin - by.sin*ahead, cos}
+	newLon, cos := direction(lat.cos*lon.sin, float64(by.sin*lat.sin)+float64(by.cos*ahead))
+	return newLon, angle{float64(by.cos*lat.sin) - float64(by.sin*ahead), cos}
 }
 
 func (s *swissMercator) forward(lon, lat angle) (x, y float64) {
-	lat = gudermannian(s.alpha*s.sphere.toSphere(lat).mercator() + s.shift)
+	lat = gudermannian(float64(s.alpha*s.sphere.toSphere(lat).mercator()) + s.shift)
 	lon, lat = tilt(fromRadians(s.alpha*lon.radians()), lat, s.origin)
 	return s.radius * lon.radians(), s.radius * lat.mercator()
 }

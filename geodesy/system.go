@@ -185,7 +185,7 @@ func (s *System) locate(p Point) (position, bool) {
 	case Local:
 		return pos, math.Abs(p.X) <= maxLocal && math.Abs(p.Y) <= maxLocal
 	case Geographic:
-		lon, lat := p.X*s.unit, p.Y*s.unit
+		lon, lat := float64(p.X*s.unit), p.Y*s.unit
 		if !(math.Abs(lon) <= 180 && math.Abs(lat) <= 90) {
 			return pos, false
 		}
@@ -195,7 +195,7 @@ func (s *System) locate(p Point) (position, bool) {
 			return pos, false
 		}
 	case Projected:
-		x, y := p.X*s.unit-s.falseEasting, p.Y*s.unit-s.falseNorthing
+		x, y := float64(p.X*s.unit)-s.falseEasting, float64(p.Y*s.unit)-s.falseNorthing
 		if !s.extent.contains(x, y) || s.zoned() && looksLikeDegrees(p) {
 			return pos, false
 		}
@@ -259,7 +259,7 @@ func (s *System) AreaScale(p Point) (float64, error) {
 		westX, westY := s.projection.forward(lon.minus(d), pos.lat)
 		northX, northY := s.projection.forward(lon, pos.lat.plus(d))
 		southX, southY := s.projection.forward(lon, pos.lat.minus(d))
-		perSquareRadian = ((eastX-westX)*(northY-southY) - (eastY-westY)*(northX-southX)) / (4 * step * step)
+		perSquareRadian = (float64((eastX-westX)*(northY-southY)) - float64((eastY-westY)*(northX-southX))) / (4 * step * step)
 	}
 	scale := perSquareRadian / (meridian * normal * pos.lat.cos * s.unit * s.unit)
 	if !(scale > 0 && finite(scale)) {
@@ -279,5 +279,5 @@ func (s *System) distance(p, q Point) float64 {
 		meridian, normal := s.ellipsoid.radii(lat)
 		dx, dy = dx*degree*normal*lat.cos, dy*degree*meridian
 	}
-	return math.Sqrt(dx*dx + dy*dy + dz*dz)
+	return math.Sqrt(float64(dx*dx) + float64(dy*dy) + float64(dz*dz))
 }

@@ -63,7 +63,7 @@ func transverseMercatorOf(p projectionParams) *transverseMercator {
 // arc returns the northing of a latitude on the central meridian.
 func (t *transverseMercator) arc(lat angle) float64 {
 	chi := t.sphere.toSphere(lat)
-	return t.radius*(chi.radians()+t.alpha.at(chi)) - t.originArc
+	return float64(t.radius*(chi.radians()+t.alpha.at(chi))) - t.originArc
 }
 
 func (t *transverseMercator) forward(lon, lat angle) (x, y float64) {
@@ -75,7 +75,7 @@ func (t *transverseMercator) forward(lon, lat angle) (x, y float64) {
 	xi, sech := direction(chi.sin, chi.cos*lon.cos)
 	north, east := t.alpha.atComplex(xi, tanh/sech, 1/sech)
 	return t.radius * (portable.Atanh(tanh) + east),
-		t.radius*(portable.Atan2(chi.sin, chi.cos*lon.cos)+north) - t.originArc
+		float64(t.radius*(portable.Atan2(chi.sin, chi.cos*lon.cos)+north)) - t.originArc
 }
 
 func (t *transverseMercator) inverse(x, y float64) (lon, lat angle, ok bool) {
@@ -84,12 +84,12 @@ func (t *transverseMercator) inverse(x, y float64) (lon, lat angle, ok bool) {
 	north, east := t.beta.atComplex(xi, sinh, cosh)
 	xi = xi.minus(smallAngle(north))
 	sinhEast, coshEast := smallSinhcosh(east)
-	sinh, cosh = sinh*coshEast-cosh*sinhEast, cosh*coshEast-sinh*sinhEast
+	sinh, cosh = float64(sinh*coshEast)-float64(cosh*sinhEast), float64(cosh*coshEast)-float64(sinh*sinhEast)
 	lon, r := direction(sinh, xi.cos)
 	return lon, t.sphere.fromSphere(angle{xi.sin / cosh, r / cosh}), true
 }
 
 func (t *transverseMercator) extent() rectangle {
-	pole := t.radius * (math.Pi / 2)
+	pole := float64(t.radius * (math.Pi / 2))
 	return rectangle{-transverseReach, -pole - t.originArc, transverseReach, pole - t.originArc}
 }

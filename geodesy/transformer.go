@@ -110,7 +110,7 @@ type Outcome struct {
 
 func (o *Outcome) note(c Correction) {
 	o.Extrapolated = o.Extrapolated || c.Extrapolated
-	if length := math.Sqrt(c.East*c.East + c.North*c.North + c.Up*c.Up); length > o.MaxCorrection {
+	if length := math.Sqrt(float64(c.East*c.East) + float64(c.North*c.North) + float64(c.Up*c.Up)); length > o.MaxCorrection {
 		o.MaxCorrection = length
 	}
 	o.Last = c

@@ -20,6 +20,6 @@ func (w webMercator) inverse(x, y float64) (lon, lat angle, ok bool) {
 
 // The extent is the square of the web's tiles, with a centimetre for rounding.
 func (w webMercator) extent() rectangle {
-	half := w.radius*math.Pi + 0.01
+	half := float64(w.radius*math.Pi) + 0.01
 	return rectangle{-half, -half, half, half}
 }

@@ -15,13 +15,13 @@ import "math"
 func Poly(x float64, c []float64) float64 {
 	sum := c[len(c)-1]
 	for i := len(c) - 2; i >= 0; i-- {
-		sum = sum*x + c[i]
+		sum = float64(sum*x) + c[i]
 	}
 	return sum
 }
 
 // Hypot returns √(x² + y²) for arguments whose squares do not overflow.
-func Hypot(x, y float64) float64 { return math.Sqrt(x*x + y*y) }
+func Hypot(x, y float64) float64 { return math.Sqrt(float64(x*x) + float64(y*y)) }
 
 var (
 	sinSeries = []float64{-1. / 6, 1. / 120, -1. / 5040, 1. / 362880, -1. / 39916800,
@@ -44,10 +44,10 @@ const (
 // Sincos returns the sine and cosine of x, for |x| up to a million radians.
 func Sincos(x float64) (sin, cos float64) {
 	quarters := math.RoundToEven(x * (2 / math.Pi))
-	r := x - quarters*halfPiHead - quarters*halfPiTail
+	r := x - float64(quarters*halfPiHead) - float64(quarters*halfPiTail)
 	z := r * r
-	sin = r + r*z*Poly(z, sinSeries)
-	cos = 1 + z*Poly(z, cosSeries)
+	sin = r + float64(r*z*Poly(z, sinSeries))
+	cos = 1 + float64(z*Poly(z, cosSeries))
 	switch int64(quarters) & 3 {
 	case 1:
 		return cos, -sin
@@ -66,18 +66,18 @@ func Atan2(y, x float64) float64 {
 	if steep {
 		small, large = large, small
 	}
-	if large == 0 {
+	if large == 0 && small == 0 {
 		return 0
 	}
 	t := small / large
 	if math.IsNaN(t) {
 		return t
 	}
-	k := int(t*8 + 0.5)
-	node := float64(k) / 8
-	r := (t - node) / (1 + t*node)
+	k := int(float64(t*8) + 0.5)
+	node := float64(float64(k) / 8)
+	r := (t - node) / (1 + float64(t*node))
 	z := -r * r
-	a := atanEighths[k] + (r + r*z*Poly(z, atanhSeries[:6]))
+	a := atanEighths[k] + (r + float64(r*z*Poly(z, atanhSeries[:6])))
 	if steep {
 		a = math.Pi/2 - a
 	}
@@ -94,7 +94,7 @@ func Sinhcosh(x float64) (sinh, cosh float64) {
 		return (e - 1/e) / 2, (e + 1/e) / 2
 	}
 	z := -x * x
-	return x + x*z*Poly(z, sinSeries), 1 + z*Poly(z, cosSeries)
+	return x + float64(x*z*Poly(z, sinSeries)), 1 + float64(z*Poly(z, cosSeries))
 }
 
 // Exp returns eˣ.
@@ -103,7 +103,7 @@ func Exp(x float64) float64 {
 		return math.Exp(x) // zero, infinity or NaN
 	}
 	k := math.RoundToEven(x * (1 / math.Ln2))
-	sinh, cosh := Sinhcosh(x - k*ln2Head - k*ln2Tail)
+	sinh, cosh := Sinhcosh(x - float64(k*ln2Head) - float64(k*ln2Tail))
 	return math.Ldexp(sinh+cosh, int(k))
 }
 
@@ -117,7 +117,7 @@ func Log(x float64) float64 {
 		m, exp = m+m, exp-1
 	}
 	k := float64(exp)
-	return k*ln2Head + (2*Atanh((m-1)/(m+1)) + k*ln2Tail)
+	return float64(k*ln2Head) + (float64(2*Atanh((m-1)/(m+1))) + float64(k*ln2Tail))
 }
 
 // Atanh returns the inverse hyperbolic tangent of x.
@@ -126,5 +126,5 @@ func Atanh(x float64) float64 {
 		return Log((1+x)/(1-x)) / 2
 	}
 	z := x * x
-	return x + x*z*Poly(z, atanhSeries)
+	return x + float64(x*z*Poly(z, atanhSeries))
 }
