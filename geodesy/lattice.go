@@ -28,24 +28,25 @@ type lattice struct {
 // is found without rounding and agrees with the limits of the cell's tile.
 type latticeAxis struct {
 	size, perUnit float64
-	first         float64 // the window's first cell, counted from the origin
+	first         int // the window's first cell, counted from the origin
 }
 
 func newLatticeAxis(size, middle float64) latticeAxis {
-	return latticeAxis{size, 1 / size, math.Floor(middle/size) - latticeCells/2}
+	return latticeAxis{size, 1 / size, int(math.Floor(middle/size)) - latticeCells/2}
 }
 
+// cell is arbitrary for NaN and huge values, which no tile contains.
 func (a *latticeAxis) cell(v float64) (int, bool) {
-	cell := math.Floor(v * a.perUnit)
-	if v < cell*a.size {
-		cell-- // a tiny negative v has underflowed
+	cell := int(v * a.perUnit)
+	if v < float64(cell)*a.size {
+		cell--
 	}
 	cell -= a.first
-	return int(cell), cell >= 0 && cell < latticeCells
+	return cell, uint(cell) < latticeCells
 }
 
 func (a *latticeAxis) limits(cell int) (low, high float64) {
-	return (a.first + float64(cell)) * a.size, (a.first + float64(cell+1)) * a.size
+	return float64(float64(a.first+cell) * a.size), float64(float64(a.first+cell+1) * a.size)
 }
 
 // newLattice returns nil if the leg cannot use tiles.

@@ -1,7 +1,6 @@
 package geodesy
 
 import (
-	"fmt"
 	"math"
 	"os/exec"
 	"regexp"
@@ -9,30 +8,9 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-)
 
-// cct runs points through an explicit PROJ pipeline.
-func cct(t *testing.T, steps string, points []Point) []Point {
-	t.Helper()
-	var input strings.Builder
-	for _, p := range points {
-		fmt.Fprintf(&input, "%v %v %v 0\n", p.X, p.Y, p.Z)
-	}
-	cmd := exec.CommandContext(t.Context(), "cct", strings.Fields("-d 13 +proj=pipeline "+steps)...)
-	cmd.Stdin = strings.NewReader(input.String())
-	output, err := cmd.CombinedOutput()
-	if err != nil {
-		t.Fatalf("cct (Debian package proj-bin): %v\n%.300s", err, output)
-	}
-	var results []Point
-	for line := range strings.Lines(string(output)) {
-		results = append(results, pointOf(numbers(t, strings.Fields(line))))
-	}
-	if len(results) != len(points) {
-		t.Fatalf("cct returned %d of %d points", len(results), len(points))
-	}
-	return results
-}
+	"github.com/pgtrans/pgtrans/internal/testdata"
+)
 
 // agree holds both directions of both paths, and their round trips, within
 // 0.01 mm of the given pairs.
@@ -76,7 +54,7 @@ func TestProjectionsAgreeWithPROJ(t *testing.T) {
 			t.Parallel()
 			to := parse(t, c.proj)
 			sources := scatter(t, to.Geographic(), c.area, 10000)
-			agree(t, to.Geographic(), to, Options{}, sources, cct(t, "+step "+c.proj, sources))
+			agree(t, to.Geographic(), to, Options{}, sources, testdata.CCT(t, c.proj, sources))
 		})
 	}
 }
@@ -106,16 +84,16 @@ func TestShiftsAgreeWithPROJ(t *testing.T) {
 			t.Parallel()
 			from, to := system(t, 31255), system(t, 25833)
 			set := build(t, SetSpec{Source: MGI, Target: ETRS89, Method: c.method, Parameters: []byte("{" + c.parameters + "}")})
-			steps := "+step +inv " + from.ProjString() + " " + c.steps + " +step " + to.ProjString()
+			steps := "+proj=pipeline +step +inv " + from.ProjString() + " " + c.steps + " +step " + to.ProjString()
 			sources := scatter(t, from, austria, 2000)
-			agree(t, from, to, Options{Set: set, Heights: EllipsoidalHeights}, sources, cct(t, steps, sources))
+			agree(t, from, to, Options{Set: set, Heights: EllipsoidalHeights}, sources, testdata.CCT(t, steps, sources))
 
 			// Kept heights give the plan position at height 0 on Bessel's ellipsoid.
 			level := slices.Clone(sources)
 			for i := range level {
 				level[i].Z = 0
 			}
-			targets := cct(t, steps, level)
+			targets := testdata.CCT(t, steps, level)
 			for i := range targets {
 				targets[i].Z = sources[i].Z
 			}

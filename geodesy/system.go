@@ -108,6 +108,10 @@ func (s *System) zoned() bool {
 	return s.name == "tmerc" && s.unit == 1 && math.Mod(s.falseEasting, 1e6) == 500e3
 }
 
+// takesForDegrees refuses the spot 500 km west of a strip's meridian on the
+// equator, where a longitude and latitude would otherwise pass as metres.
+func (s *System) takesForDegrees(p Point) bool { return looksLikeDegrees(p) && s.zoned() }
+
 // zone returns the number that eastings carry in front, or 0.
 func (s *System) zone() int {
 	if !s.zoned() {
@@ -196,7 +200,7 @@ func (s *System) locate(p Point) (position, bool) {
 		}
 	case Projected:
 		x, y := float64(p.X*s.unit)-s.falseEasting, float64(p.Y*s.unit)-s.falseNorthing
-		if !s.extent.contains(x, y) || s.zoned() && looksLikeDegrees(p) {
+		if !s.extent.contains(x, y) || s.takesForDegrees(p) {
 			return pos, false
 		}
 		lon, lat, ok := s.projection.inverse(x, y)
@@ -223,7 +227,7 @@ func (s *System) express(pos position) (Point, bool) {
 	}
 	x, y := s.projection.forward(lon, pos.lat)
 	p := Point{(x + s.falseEasting) / s.unit, (y + s.falseNorthing) / s.unit, pos.height}
-	return p, s.extent.contains(x, y) && !(s.zoned() && looksLikeDegrees(p))
+	return p, s.extent.contains(x, y) && !s.takesForDegrees(p)
 }
 
 func (s *System) holds(p Point) bool {

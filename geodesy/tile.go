@@ -58,16 +58,16 @@ func (l *leg) buildTile(cell rectangle) *tile {
 		return noTile
 	}
 	t := &tile{bounds: bounds}
-	if !l.slides && !(t.fit(l) && t.matches(l)) {
-		return noTile
+	if l.slides || t.fit(l) && t.matches(l) {
+		return t
 	}
-	return t
+	return noTile
 }
 
 // probe reports whether the leg takes (x, y). Coordinates that look like
 // degrees are a hole too small to find by sampling, so it keeps clear of them.
 func (l *leg) probe(x, y float64) bool {
-	nearHole := func(s *System, p Point) bool { return s.zoned() && max(math.Abs(p.X), math.Abs(p.Y)) < 50e3 }
+	nearHole := func(s *System, p Point) bool { return max(math.Abs(p.X), math.Abs(p.Y)) < 50e3 && s.zoned() }
 	p := Point{X: x, Y: y}
 	q, f := l.exact(p, false)
 	return f == noFault && !nearHole(l.from, p) && !nearHole(l.to, q)

@@ -199,7 +199,7 @@ func TestResultsAreReproducible(t *testing.T) {
 			}
 		}
 	}
-	if got, want := hex.EncodeToString(digest.Sum(nil)[:8]), "d433d2d2439d6c3d"; got != want {
+	if got, want := hex.EncodeToString(digest.Sum(nil)[:8]), "7e337a3c9d20b54b"; got != want {
 		t.Errorf("digest %s, want %s", got, want)
 	}
 }

@@ -11,11 +11,17 @@ package portable
 
 import "math"
 
-// Poly returns c[0] + c[1]·x + c[2]·x² + … by Horner's rule.
+// Poly returns c[0] + c[1]·x + c[2]·x² + …. It takes the terms in pairs, which
+// halves the chain of dependent operations in Horner's rule.
 func Poly(x float64, c []float64) float64 {
-	sum := c[len(c)-1]
-	for i := len(c) - 2; i >= 0; i-- {
+	i, square := len(c)-1, x*x
+	sum := c[i]
+	if i%2 == 1 {
+		i--
 		sum = float64(sum*x) + c[i]
+	}
+	for ; i >= 2; i -= 2 {
+		sum = float64(sum*square) + (float64(c[i-1]*x) + c[i-2])
 	}
 	return sum
 }
