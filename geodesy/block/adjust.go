@@ -14,7 +14,9 @@ import (
 
 const (
 	earthRadius   = 6_381_000.0
-	maxIterations = 40
+	maxIterations = 60
+	// patience is the number of iterations allowed without a clearly smaller move.
+	patience = 6
 	// settled is the largest move of the last iteration, in metres.
 	settled = 1e-6
 	// loosest is the largest sigma of a model's tilt, in radians, or of its
@@ -82,16 +84,19 @@ func (b *block) iterate(ctx context.Context, s *state) error {
 		return err
 	}
 	_, worst := b.misclosure(s)
-	for moved := math.Inf(1); moved > settled; s.iterations++ {
+	least, progress := math.Inf(1), 0
+	for moved := least; moved > settled; s.iterations++ {
 		solution, err := b.linearise(s).Solve(ctx)
 		if err != nil && s.iterations == 0 {
 			return b.explain(err)
 		}
-		if err != nil || s.iterations == maxIterations {
+		if err != nil || s.iterations == maxIterations || s.iterations > progress+patience {
 			return fmt.Errorf("the block does not converge; the worst misclosure at the start is %s: look for a misnamed point or a mirrored model", worst)
 		}
 		s.solution = solution
-		moved = b.step(s)
+		if moved = b.step(s); moved < 0.7*least {
+			least, progress = moved, s.iterations
+		}
 		if s.iterations == 0 || moved <= settled {
 			if s.analysis, err = solution.Analyse(ctx, b.Limit); err != nil {
 				return err

@@ -26,7 +26,7 @@ import (
 // MaxEquations limits the equations of all conditions together.
 const MaxEquations = 200_000
 
-// DefaultSigma, in metres, makes a condition nearly strict.
+// DefaultSigma is in metres. It makes a condition nearly strict.
 const DefaultSigma = 0.002
 
 const (

@@ -123,7 +123,7 @@ func TestSigmasAndFalseAlarmsMatchTheNoise(t *testing.T) {
 		r := s.adjust(t, 2.576) // one in a hundred
 		for i, p := range r.Points {
 			d := space.Of(p.Position).Sub(s.truth[i])
-			squares += math.Pow(d[0]/p.Sigma[0], 2) + math.Pow(d[1]/p.Sigma[1], 2)
+			squares += space.Square(d[0]/p.Sigma[0]) + space.Square(d[1]/p.Sigma[1])
 			coordinates += 2
 		}
 		for _, v := range r.Residuals {

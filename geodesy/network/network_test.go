@@ -165,14 +165,14 @@ func TestSigmasAndFalseAlarmsMatchTheNoise(t *testing.T) {
 			for i, p := range r.Points {
 				for axis, d := range frame.Horizon(plan.truth[i]).Apply(space.Of(p.Position).Sub(plan.truth[i])) {
 					if p.Sigma[axis] > 0 {
-						squares[fmt.Sprint(p.Name, " axis ", axis)] += math.Pow(d/p.Sigma[axis], 2)
+						squares[fmt.Sprint(p.Name, " axis ", axis)] += space.Square(d/p.Sigma[axis])
 					} else if !p.Control || d != 0 {
 						t.Fatalf("%s: %+v has no sigma", mode, p)
 					}
 				}
 			}
 			for i, p := range r.Parameters {
-				squares[p.Name] += math.Pow((p.Value-exact.Parameters[i].Value)/p.Sigma, 2)
+				squares[p.Name] += space.Square((p.Value-exact.Parameters[i].Value)/p.Sigma)
 			}
 			for _, v := range r.Residuals {
 				if v.Suspect {

@@ -47,6 +47,9 @@ func UsableSigma(sigma float64) bool { return sigma >= 1e-6 && sigma <= 1e4 }
 // SigmaRange words the range of UsableSigma for messages.
 const SigmaRange = "a sigma must lie between 0.000001 and 10000 m"
 
+// Square returns v².
+func Square(v float64) float64 { return v * v }
+
 // Mean returns the centroid, or zero for no points.
 func Mean(points []Vec) Vec {
 	if len(points) == 0 {
