@@ -143,7 +143,7 @@ func TestSigmasAndFalseAlarmsMatchTheNoise(t *testing.T) {
 			for _, p := range r.Points {
 				for axis, d := range space.Of(p.Position).Sub(s.truth[p.Name]) {
 					if p.Sigma[axis] > 0 {
-						squares += space.Square(d/p.Sigma[axis])
+						squares += space.Square(d / p.Sigma[axis])
 						coordinates++
 					}
 				}

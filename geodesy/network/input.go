@@ -66,7 +66,10 @@ func (s Set) read(needsPrecision bool) (*side, error) {
 	if len(s.Points) > MaxPoints {
 		return nil, fmt.Errorf("%d points are more than the limit of %d", len(s.Points), MaxPoints)
 	}
-	frame, err := space.NewFrame(s.System)
+	if s.Undulation != nil && (!s.hasHeights() || s.Undulation.Kind != geodesy.Undulation) {
+		return nil, errors.New("levelled heights need a projected or geographic system, and a height set that leads to ellipsoidal ones")
+	}
+	frame, err := space.NewFrame(s.System, s.Undulation)
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +86,7 @@ func (s Set) read(needsPrecision bool) (*side, error) {
 			return nil, fmt.Errorf("point %q: %w", p.Name, err)
 		}
 		axes := frame.Horizon(at)
-		if s.System != nil && s.System.Kind() == geodesy.Geocentric {
+		if !s.hasHeights() {
 			axes = space.Identity()
 		}
 		read.index[p.Name] = i
@@ -99,6 +102,10 @@ func (s Set) read(needsPrecision bool) (*side, error) {
 	default:
 		return read, nil
 	}
+}
+
+func (s Set) hasHeights() bool {
+	return s.System != nil && (s.System.Kind() == geodesy.Projected || s.System.Kind() == geodesy.Geographic)
 }
 
 func (s Set) checkCovariance() error {

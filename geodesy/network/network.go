@@ -20,8 +20,7 @@ import (
 // MaxPoints limits each of the two sets, whose covariance matrices are dense.
 const MaxPoints = 500
 
-// Point is a named point. In a projected or geographic system its Z is an
-// ellipsoidal height.
+// Point is a named point.
 type Point struct {
 	Name     string
 	Position geodesy.Point
@@ -31,7 +30,10 @@ type Point struct {
 type Set struct {
 	// System is nil for a local one, which must be right-handed.
 	System *geodesy.System
-	Points []Point
+	// Undulation, if set, says that Z is a levelled height and leads from it to
+	// the ellipsoid. Otherwise a height is taken as ellipsoidal.
+	Undulation *geodesy.HeightSet
+	Points     []Point
 	// Covariance, in m², has three rows and columns for each point in turn: X,
 	// Y and Z in a geocentric or local system, otherwise east, north and up.
 	// It may be singular, as that of a free network is.
@@ -59,7 +61,8 @@ type Options struct {
 }
 
 // Adjusted is a point of the network in the control system. Corrections, sigmas
-// and residuals are east, north and up, or along the axes of a local system.
+// and residuals are east, north and up, or along the axes of a local system
+// whose coordinates do not look geocentric.
 type Adjusted struct {
 	Name     string        `json:"name"`
 	Position geodesy.Point `json:"position"`

@@ -120,9 +120,13 @@ func TestExample13(t *testing.T) {
 	}
 	s := simulation{network: set(example.Source, 0.005), control: set(example.Target, example.Sigma)}
 	r := s.adjust(t)
-	for _, v := range r.Residuals {
-		if want := example.Expect["residuals"][v.Point][v.Axis]; math.Abs(v.Residual-want) > example.Tolerance["residuals"] {
-			t.Errorf("%+v, want the residual %v", v, want)
+	for three := range slices.Chunk(r.Residuals, 3) {
+		name := three[0].Point
+		got := space.Frame{}.Horizon(example.Target[name]).Transpose().Apply(space.Vec{three[0].Residual, three[1].Residual, three[2].Residual})
+		for axis, d := range got.Sub(example.Expect["residuals"][name]) {
+			if math.Abs(d) > example.Tolerance["residuals"] {
+				t.Errorf("the residual of %s is %.4f m off on axis %d", name, d, axis)
+			}
 		}
 	}
 	// The source prints the opposite direction, with 16.027 ± 0.392 ppm.
@@ -148,7 +152,7 @@ func TestErrorFreeNetworksComeBack(t *testing.T) {
 func TestSigmasAndFalseAlarmsMatchTheNoise(t *testing.T) {
 	const runs = 600
 	geocentric := system(t, 4978)
-	frame, err := space.NewFrame(geocentric)
+	frame, err := space.NewFrame(geocentric, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -165,14 +169,14 @@ func TestSigmasAndFalseAlarmsMatchTheNoise(t *testing.T) {
 			for i, p := range r.Points {
 				for axis, d := range frame.Horizon(plan.truth[i]).Apply(space.Of(p.Position).Sub(plan.truth[i])) {
 					if p.Sigma[axis] > 0 {
-						squares[fmt.Sprint(p.Name, " axis ", axis)] += space.Square(d/p.Sigma[axis])
+						squares[fmt.Sprint(p.Name, " axis ", axis)] += space.Square(d / p.Sigma[axis])
 					} else if !p.Control || d != 0 {
 						t.Fatalf("%s: %+v has no sigma", mode, p)
 					}
 				}
 			}
 			for i, p := range r.Parameters {
-				squares[p.Name] += space.Square((p.Value-exact.Parameters[i].Value)/p.Sigma)
+				squares[p.Name] += space.Square((p.Value - exact.Parameters[i].Value) / p.Sigma)
 			}
 			for _, v := range r.Residuals {
 				if v.Suspect {
@@ -198,7 +202,8 @@ func TestFindsAMovedControlPoint(t *testing.T) {
 	for seed := range uint64(10) {
 		random := rand.New(rand.NewPCG(seed, 3))
 		s := design(16, 8, modes[seed%2], random).noisy(random)
-		s.control.Points[3].Position.Y += 0.3
+		p := &s.control.Points[3].Position
+		*p = space.Of(*p).Add(space.Frame{}.Horizon(space.Of(*p))[1].Scale(0.3)).Point()
 		r := s.adjust(t)
 		if v := r.Residuals[3*3+1]; !v.Suspect || math.Abs(v.GrossError-0.3) > v.Detectable || !strings.Contains(r.Warnings[0], `"P6"`) {
 			t.Errorf("seed %d: %+v, %q", seed, v, r.Warnings)
