@@ -1,0 +1,90 @@
+// Command pgtransd installs pgtrans into a PostGIS database and transforms its geometry.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second signal ends the process at once.
+	context.AfterFunc(ctx, stop)
+	err := rootCommand().ExecuteContext(ctx)
+	if err == nil {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "pgtransd:", repository.Explain(err))
+	if exit, ok := errors.AsType[exitError](err); ok {
+		os.Exit(exit.code)
+	}
+	os.Exit(1)
+}
+
+// exitUsage is the exit code for a mistake on the command line. Other errors give 1, unless they are an exitError.
+const exitUsage = 2
+
+// exitError is an error with an exit code of its own.
+type exitError struct {
+	error
+	code int
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
+// app holds the flags that all commands share.
+type app struct {
+	database string
+}
+
+func rootCommand() *cobra.Command {
+	a := &app{}
+	root := &cobra.Command{
+		Use:           "pgtransd",
+		Short:         "Transform cadastral geometry beside a PostGIS database",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+		Version:       version(),
+	}
+	root.PersistentFlags().StringVar(&a.database, "database", "", "connection `URL` (default: DATABASE_URL, else the PG* variables)")
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return exitError{fmt.Errorf("%w; see %s --help", err, cmd.CommandPath()), exitUsage}
+	})
+	root.AddCommand(a.migrateCommand())
+	root.AddCommand(a.serveCommand())
+	root.AddCommand(a.statusCommand())
+	root.AddCommand(a.uninstallCommand())
+	root.AddCommand(versionCommand())
+	return root
+}
+
+func (a *app) url() string { return cmp.Or(a.database, os.Getenv("DATABASE_URL")) }
+
+// connect runs fn with the database, whatever state its schema is in.
+func (a *app) connect(ctx context.Context, fn func(*repository.DB) error) error {
+	db, err := repository.Open(ctx, a.url(), repository.Options{})
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	return fn(db)
+}
+
+// withDatabase runs fn with the database, provided that it has this binary's schema.
+func (a *app) withDatabase(ctx context.Context, fn func(*repository.DB) error) error {
+	return a.connect(ctx, func(db *repository.DB) error {
+		if err := db.CheckSchema(ctx); err != nil {
+			return err
+		}
+		return fn(db)
+	})
+}

@@ -1,0 +1,155 @@
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/internal/convert"
+	"github.com/pgtrans/pgtrans/internal/ewkb"
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+// batchBytes bounds the geometry in one batch, and with it the daemon's memory.
+const batchBytes = 2 << 20
+
+// runBatch takes the first of the claimed rows through read, transform, write and commit.
+func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (repository.Progress, error) {
+	var none repository.Progress
+	id := claim.Conversion.ID
+	limits := repository.Limits{Rows: d.rowLimit(claim), Bytes: batchBytes, Size: ewkb.MaxBytes}
+	rows, err := claim.Read(ctx, limits)
+	if err == nil && len(rows.Keys) == 0 && rows.More {
+		d.oversize.Lock()
+		defer d.oversize.Unlock()
+		limits.Oversize = ewkb.MaxBytes
+		if rows, err = claim.Read(ctx, limits); err == nil && len(rows.Keys) == 1 && len(rows.Geometries[0]) > batchBytes {
+			defer debug.FreeOSMemory()
+		}
+	}
+	if err != nil {
+		if repository.IsTimeout(err) {
+			if limits.Rows == 1 {
+				return none, fmt.Errorf("reading one row takes longer than %s", d.BatchTimeout)
+			}
+			d.pace.timedOut(id, nil)
+		}
+		return none, err
+	}
+	converter, err := d.converter(ctx, claim.Conversion, rows)
+	if err != nil {
+		return none, err
+	}
+
+	var progress repository.Progress
+	var start time.Time
+	if claim.Conversion.Mode == "verify" {
+		start = time.Now()
+		progress, err = verify(ctx, claim, rows, converter)
+	} else {
+		results := d.transform(id, rows, converter)
+		if converter.outage != nil {
+			return none, converter.outage
+		}
+		start = time.Now()
+		progress, err = claim.Write(ctx, results)
+	}
+	switch {
+	case repository.IsTimeout(err):
+		d.pace.timedOut(id, rows.Keys)
+	case err == nil:
+		d.pace.took(id, len(rows.Keys), rows.More, time.Since(start))
+		if claim.Conversion.Mode != "verify" {
+			d.metrics.countRows(claim, progress)
+		}
+		d.Log.Debug("batch", "conversion", id, "rows", progress.Rows, "failed", progress.Failed, "postponed", progress.Postponed)
+	}
+	return progress, err
+}
+
+// rowLimit keeps the batches of a throttled job to a tenth of a second's worth.
+func (d *daemon) rowLimit(claim *repository.Claim) int {
+	limit := d.pace.limit(claim.Conversion.ID)
+	if claim.Job != nil {
+		for _, rate := range []float64{claim.Job.MaxRowsPerSecond, d.MaxRowsPerSecond} {
+			if rate > 0 {
+				limit = max(int(min(float64(limit), rate/10)), 1)
+			}
+		}
+	}
+	return limit
+}
+
+// batchConverter notes when a row failed only because the database could not be asked for its route.
+type batchConverter struct {
+	*convert.Converter
+	outage error
+}
+
+func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *catalog.Route, bytes int) *batchConverter {
+	b := &batchConverter{}
+	b.Converter = convert.New(order.TargetSRID, bytes, func(srid int) (*catalog.Route, error) {
+		if settled != nil && settled.Source().Definition().SRID == srid {
+			return settled, nil
+		}
+		route, err := d.catalog.Resolve(ctx, srid, order)
+		if err != nil && repository.IsTransient(err) {
+			b.outage = err
+		}
+		return route, err
+	})
+	return b
+}
+
+func (d *daemon) converter(ctx context.Context, c *repository.Conversion, rows *repository.Rows) (*batchConverter, error) {
+	var settled *catalog.Route
+	if c.Recipe != nil {
+		var err error
+		if settled, err = d.catalog.Route(ctx, *c.Recipe); err != nil {
+			return nil, err
+		}
+	}
+	bytes := 0
+	for _, g := range rows.Geometries {
+		bytes += len(g) + 4 // a result may gain an SRID
+	}
+	return d.newConverter(ctx, c.Order, settled, bytes), nil
+}
+
+func (d *daemon) transform(conversion int32, rows *repository.Rows, converter *batchConverter) *repository.Results {
+	results := rows.Results()
+	stuck := d.pace.stuck(conversion)
+	for i, source := range rows.Geometries {
+		if rows.Statuses[i].Valid {
+			continue
+		}
+		if stuck != nil && rows.Keys[i] == *stuck {
+			results.Abandon(i, fmt.Sprintf("the table took longer than %s to accept the result", d.BatchTimeout))
+		} else if r, err := converter.Convert(source); err != nil {
+			results.Fail(i, repository.Explain(err))
+		} else {
+			results.Add(i, r.Geometry, r.Status, r.Residual, r.Set)
+		}
+		rows.Geometries[i] = nil
+	}
+	return results
+}
+
+func verify(ctx context.Context, claim *repository.Claim, rows *repository.Rows, converter *batchConverter) (repository.Progress, error) {
+	var options convert.VerifyOptions
+	err := json.Unmarshal(claim.Job.Arguments, &options)
+	var findings []repository.Finding
+	for i, key := range rows.Keys {
+		if problem, message := converter.Verify(rows, i, options, repository.Explain); problem != "" {
+			findings = append(findings, repository.Finding{Key: key, Problem: problem, Message: message})
+		}
+	}
+	if err = errors.Join(err, converter.outage); err != nil {
+		return repository.Progress{}, err
+	}
+	return claim.Report(ctx, rows, findings)
+}

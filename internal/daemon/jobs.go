@@ -1,0 +1,88 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+// wholeJob does a job in one piece. What it writes through store commits
+// together with the end of the job, or not at all. ctx ends if the job is
+// cancelled. An error fails the job, unless it is transient.
+type wholeJob func(ctx context.Context, store repository.Store, sets *catalog.Catalog, job *repository.ClaimedJob) (repository.Summary, error)
+
+// wholeJobs has an entry for each kind of job that does not work on a user's table.
+var wholeJobs = map[string]wholeJob{}
+
+func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
+	if wait := d.throttle.wait(); wait > 0 {
+		return false, wait, nil
+	}
+	// One worker always stays free for table jobs, unless it is the only one.
+	mayRunWhole := int(d.wholeJobs.Add(1)) <= max(d.Workers-1, 1)
+	claim, wait, err := d.db.ClaimChunk(ctx, mayRunWhole, d.BatchTimeout)
+	if claim != nil && claim.Conversion == nil {
+		defer d.wholeJobs.Add(-1)
+	} else {
+		d.wholeJobs.Add(-1)
+	}
+	if claim == nil {
+		if !mayRunWhole && (wait <= 0 || wait > 100*time.Millisecond) {
+			wait = 100 * time.Millisecond
+		}
+		return false, wait, err
+	}
+	d.wakers[repository.JobChannel].wake()
+	return true, 0, d.settle(ctx, claim, func() error {
+		var progress repository.Progress
+		var err error
+		switch {
+		case claim.Conversion == nil:
+			progress.State, err = "done", d.runWhole(ctx, claim)
+		case claim.IsStart():
+			progress, err = claim.Plan(ctx)
+		default:
+			progress, err = d.runBatch(ctx, claim)
+			d.throttle.spend(progress.Rows, d.MaxRowsPerSecond)
+		}
+		if err == nil && progress.State == "done" {
+			d.metrics.jobs.WithLabelValues("done").Inc()
+			d.Log.Info("job done", "job", claim.Job.ID, "kind", claim.Job.Kind)
+		}
+		return err
+	})
+}
+
+func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {
+	job := claim.Job
+	run, ok := wholeJobs[job.Kind]
+	if !ok {
+		return fmt.Errorf("unknown kind of job %q", job.Kind)
+	}
+	if err := d.db.StartJob(ctx, job.ID); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	// A long job is not worth waiting for at shutdown. The next daemon starts it anew.
+	defer context.AfterFunc(d.stopping, cancel)()
+	// The watch on the job ends before the commit, which it would otherwise take for a cancellation.
+	watching, stopWatching := context.WithCancel(ctx)
+	defer stopWatching()
+	go every(watching, 200*time.Millisecond, func() {
+		if now, err := d.db.Job(ctx, job.ID); err == nil && now.Ended() && watching.Err() == nil {
+			cancel()
+		}
+	})
+	err := claim.RunWhole(ctx, func(store repository.Store) (repository.Summary, error) {
+		defer stopWatching()
+		return run(ctx, store, d.catalog, job)
+	})
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}

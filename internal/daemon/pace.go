@@ -1,0 +1,106 @@
+package daemon
+
+import (
+	"sync"
+	"time"
+)
+
+const (
+	firstRows = 32
+	mostRows  = 5001 // one more than a chunk, which shows that the chunk is finished
+	// writeTarget is how long a batch may keep rows locked.
+	writeTarget = 100 * time.Millisecond
+)
+
+// pace learns for each conversion how many rows its table takes within
+// writeTarget, since a table's triggers can make a row a thousand times slower.
+type pace struct {
+	mu     sync.Mutex
+	tables map[int32]*tablePace
+}
+
+type tablePace struct {
+	rows int
+	// stuck is the key of a row whose write ran out of time even alone.
+	stuck *string
+	// trouble was logged last.
+	trouble string
+}
+
+func (p *pace) with(conversion int32, fn func(*tablePace)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	t := p.tables[conversion]
+	if t == nil {
+		if p.tables == nil || len(p.tables) >= 10_000 {
+			p.tables = map[int32]*tablePace{}
+		}
+		t = &tablePace{rows: firstRows}
+		p.tables[conversion] = t
+	}
+	fn(t)
+}
+
+func (p *pace) limit(conversion int32) (rows int) {
+	p.with(conversion, func(t *tablePace) { rows = t.rows })
+	return rows
+}
+
+func (p *pace) stuck(conversion int32) (key *string) {
+	p.with(conversion, func(t *tablePace) { key = t.stuck })
+	return key
+}
+
+// took records a committed batch. more says that its limits cut it short.
+func (p *pace) took(conversion int32, rows int, more bool, d time.Duration) {
+	p.with(conversion, func(t *tablePace) {
+		t.stuck, t.trouble = nil, ""
+		fit := int(float64(rows) * float64(writeTarget) / float64(max(d, 1)))
+		switch {
+		case d > writeTarget:
+			// Halve at most, as one slow commit says little about the table.
+			t.rows = max(min(t.rows, fit), t.rows/2, 1)
+		case more:
+			t.rows = max(min(fit, 4*rows, mostRows), 1)
+		}
+	})
+}
+
+func (p *pace) timedOut(conversion int32, keys []string) {
+	p.with(conversion, func(t *tablePace) {
+		t.rows = 1
+		if len(keys) == 1 {
+			t.stuck = &keys[0]
+		}
+	})
+}
+
+// isNews reports whether trouble differs from the last, which keeps a broken watch from flooding the log.
+func (p *pace) isNews(conversion int32, trouble string) (news bool) {
+	p.with(conversion, func(t *tablePace) { news, t.trouble = t.trouble != trouble, trouble })
+	return news
+}
+
+// throttle spaces this daemon's batches of table jobs.
+type throttle struct {
+	mu   sync.Mutex
+	next time.Time
+}
+
+func (t *throttle) spend(rows int, perSecond float64) {
+	if perSecond == 0 {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if now := time.Now(); t.next.Before(now) {
+		t.next = now
+	}
+	t.next = t.next.Add(time.Duration(float64(rows) / perSecond * float64(time.Second)))
+}
+
+func (t *throttle) wait() time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return time.Until(t.next)
+}

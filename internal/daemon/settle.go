@@ -1,0 +1,69 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+const (
+	// lockedDelay is how long a table that somebody has locked is left alone.
+	lockedDelay = 200 * time.Millisecond
+	// brokenDelay is the time between tries at a watch that needs somebody's help.
+	brokenDelay = 2 * time.Second
+)
+
+// settle runs the claimed work and releases the claim. A failure holds up
+// only its own job or watch; the error returned is one of the database itself.
+func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func() error) error {
+	err := d.contain(work)
+	claim.Release(ctx)
+	if repository.NeedsMending(err) {
+		err = d.mend(ctx, claim.Conversion.ID)
+	}
+	if err == nil || repository.IsJobEnded(err) || errors.Is(err, context.Canceled) {
+		return nil
+	}
+	reason := repository.Explain(err)
+	if !repository.IsLocked(err) {
+		d.metrics.errors.Inc()
+	}
+	switch transient := repository.IsTransient(err); {
+	case claim.Job == nil:
+		return d.postponeWatch(ctx, claim.Conversion.ID, err)
+	case transient:
+		if !repository.IsLocked(err) {
+			d.Log.Warn("job postponed", "job", claim.Job.ID, "error", reason)
+		}
+		return d.db.PostponeJob(ctx, claim.Job.ID, lockedDelay)
+	}
+	d.metrics.jobs.WithLabelValues("failed").Inc()
+	d.Log.Error("job failed", "job", claim.Job.ID, "kind", claim.Job.Kind, "error", reason)
+	return d.db.FailJob(ctx, claim.Job.ID, reason)
+}
+
+func (d *daemon) postponeWatch(ctx context.Context, watch int32, cause error) error {
+	if repository.IsLocked(cause) {
+		return d.db.PostponeWatch(ctx, watch, lockedDelay, "")
+	}
+	reason := repository.Explain(cause)
+	if d.pace.isNews(watch, reason) {
+		d.Log.Warn("watch held up", "watch", watch, "error", reason)
+	}
+	if repository.IsTransient(cause) {
+		return d.db.PostponeWatch(ctx, watch, lockedDelay, "")
+	}
+	return d.db.PostponeWatch(ctx, watch, brokenDelay, reason)
+}
+
+func (d *daemon) mend(ctx context.Context, watch int32) error {
+	err := d.db.MendWatch(ctx, watch, d.BatchTimeout)
+	if err == nil {
+		d.Log.Info("watch fitted to its changed table", "watch", watch)
+	} else if !repository.IsTransient(err) {
+		err = errors.Join(err, d.db.DistrustWatch(ctx, watch))
+	}
+	return err
+}

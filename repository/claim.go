@@ -1,0 +1,175 @@
+package repository
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Conversion is what was ordered for one column of a user's table.
+type Conversion struct {
+	ID   int32  `json:"id"`
+	Mode string `json:"mode"` // "convert", "watch" or "verify"
+	Order
+	// Fresh says that the result columns started empty.
+	Fresh bool `json:"fresh"`
+	// Recipe was settled when the work was ordered. It is nil if the source's
+	// SRID was not known then.
+	Recipe *json.RawMessage `json:"recipe"`
+
+	// The role that ordered the work, and its access function.
+	Role          uint32 `json:"role"`
+	RoleName      string `json:"role_name"`
+	Access        string `json:"access"`
+	AccessVersion string `json:"access_version"`
+}
+
+// ClaimedJob is the job that a claim belongs to.
+type ClaimedJob struct {
+	ID               int64           `json:"id"`
+	Kind             string          `json:"kind"`
+	Arguments        json.RawMessage `json:"arguments"`
+	OrderedBy        uint32          `json:"ordered_by"`
+	MaxRowsPerSecond float64         `json:"max_rows_per_second"` // 0 for no limit
+}
+
+// Claim is an open transaction that holds a piece of work: edits of a watch,
+// or a chunk of a job. It must be released.
+type Claim struct {
+	// Conversion is nil for a job that does not work on a user's table.
+	Conversion *Conversion
+	// Job is nil for edits.
+	Job *ClaimedJob
+
+	work claimedWork
+	conn *pgxpool.Conn
+}
+
+type claimedWork struct {
+	Conversion *Conversion `json:"conversion"`
+	Job        *ClaimedJob `json:"job"`
+	Chunk      int64       `json:"chunk"`
+	Kind       string      `json:"kind"`
+	AfterKey   *string     `json:"after_key"`
+	LastKey    *string     `json:"last_key"`
+	Keys       []string    `json:"keys"`
+	Attempts   int         `json:"attempts"`
+	QueuedAt   string      `json:"queued_at"`
+	ClaimedAt  string      `json:"claimed_at"`
+	Wait       float64     `json:"wait"` // with no work: seconds until some is due
+}
+
+// editsPerClaim bounds the queue entries that one claim takes.
+const editsPerClaim = 2000
+
+// ClaimEdits claims queued edits of one watch that is not in busy. With
+// recent, it looks only at the last seconds of the queue. timeout limits each
+// statement of the claim. If there is no work, the claim is nil, and wait is
+// the time until some is due, or 0 if none is.
+func (db *DB) ClaimEdits(ctx context.Context, recent bool, busy []int32, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
+	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
+		return b.Queue(`SELECT pgtrans._claim_edits($1, $2, coalesce($3::pg_catalog.int4[], '{}'))`, editsPerClaim, recent, busy)
+	})
+}
+
+// ClaimChunk claims a chunk of a table job or, with wholeJobs, any other job.
+// The rest is as for ClaimEdits.
+func (db *DB) ClaimChunk(ctx context.Context, wholeJobs bool, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
+	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
+		return b.Queue(`SELECT pgtrans._claim_chunk($1)`, wholeJobs)
+	})
+}
+
+// The lock timeout is far below the server's deadlock timeout of a second, so
+// the daemon gives way long before an editor could be chosen as a victim.
+const claimSettings = `SELECT pg_catalog.set_config('lock_timeout', '50ms', true),
+	pg_catalog.set_config('statement_timeout', $1, true), pg_catalog.set_config('idle_in_transaction_session_timeout', '1min', true)`
+
+func (db *DB) claim(ctx context.Context, timeout time.Duration, query func(*pgx.Batch) *pgx.QueuedQuery) (*Claim, time.Duration, error) {
+	conn, err := db.pool.Acquire(ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	c := &Claim{conn: conn}
+	batch := &pgx.Batch{}
+	batch.Queue(`BEGIN ISOLATION LEVEL READ COMMITTED`)
+	batch.Queue(claimSettings, fmt.Sprint(timeout.Milliseconds()))
+	query(batch).QueryRow(func(row pgx.Row) error { return row.Scan(&c.work) })
+	err = conn.SendBatch(ctx, batch).Close()
+	c.Conversion, c.Job = c.work.Conversion, c.work.Job
+	if err != nil || c.Conversion == nil && c.Job == nil {
+		c.Release(ctx)
+		return nil, time.Duration(c.work.Wait * float64(time.Second)), err
+	}
+	return c, 0, nil
+}
+
+// Release rolls back whatever was not committed. It may be called again.
+func (c *Claim) Release(ctx context.Context) {
+	if c.conn == nil {
+		return
+	}
+	if c.conn.Conn().PgConn().TxStatus() != 'I' {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		// If this fails, the pool closes the connection, which rolls back too.
+		_, _ = c.conn.Exec(ctx, `ROLLBACK`)
+	}
+	c.conn.Release()
+	c.conn = nil
+}
+
+// IsStart reports whether the claim is the beginning of a job.
+func (c *Claim) IsStart() bool { return c.work.Kind == "start" }
+
+// Summary is the outcome of a job that is done in one piece.
+type Summary struct {
+	Rows, Failed int64
+	// Warnings are raised by pgtrans.wait.
+	Warnings []string
+}
+
+// RunWhole calls fn within the claim's transaction, with no time limit, and
+// commits its work together with the end of the job.
+func (c *Claim) RunWhole(ctx context.Context, fn func(Store) (Summary, error)) error {
+	if _, err := c.conn.Exec(ctx, `SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0;
+		SET LOCAL lock_timeout = '300ms'; SET LOCAL search_path = pg_catalog, pg_temp`); err != nil {
+		return err
+	}
+	summary, err := fn(Store{c.conn})
+	if err != nil {
+		return err
+	}
+	batch := &pgx.Batch{}
+	batch.Queue(`SELECT pgtrans._finish_whole_job($1, $2, $3, $4)`, c.Job.ID, summary.Rows, summary.Failed, summary.Warnings)
+	batch.Queue(`COMMIT`)
+	return c.conn.SendBatch(ctx, batch).Close()
+}
+
+// access returns a statement that calls the conversion's access function with
+// the given request and then selects from its reply r. The leading comment is
+// what the function admits the call by.
+func (c *Conversion) access(action, request, selection string) (string, error) {
+	if c.Access == "" {
+		return "", fmt.Errorf("role %s, which ordered this work, has no intact access function in the schema pgtrans_access; order the work again", c.RoleName)
+	}
+	return fmt.Sprintf(`/* pgtrans as %d */ SELECT %s FROM %s('%s'::pg_catalog.text, %d, ROW(%s)::pgtrans._batch) r`,
+		c.Role, selection, pgx.Identifier{"pgtrans_access", c.Access}.Sanitize(), action, c.ID, request), nil
+}
+
+// send runs a batch that holds one call of the access function. Committing in
+// the same packet means that rows are never locked while the server waits for
+// the daemon, which might be frozen.
+func (c *Claim) send(ctx context.Context, batch *pgx.Batch, commit bool) error {
+	batch.Queue(`SELECT pgtrans._require_access_unchanged($1::pg_catalog.oid, $2)`, c.Conversion.Role, c.Conversion.AccessVersion)
+	if commit {
+		// The table's triggers may have changed settings for the session.
+		batch.Queue(`RESET ALL`)
+		batch.Queue(`COMMIT`)
+	}
+	return c.conn.SendBatch(ctx, batch).Close()
+}

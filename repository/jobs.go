@@ -1,0 +1,73 @@
+package repository
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Job is a row of pgtrans.job_progress, with the job's warnings.
+type Job struct {
+	ID            int64    `json:"id"`
+	Kind          string   `json:"kind"`
+	State         string   `json:"state"`
+	Table         string   `json:"table_name"`
+	TargetColumn  string   `json:"target_column"`
+	RowsTotal     int64    `json:"rows_total"`
+	RowsDone      int64    `json:"rows_done"`
+	RowsFailed    int64    `json:"rows_failed"`
+	RowsPerSecond float64  `json:"rows_per_second"`
+	Error         string   `json:"error"`
+	Warnings      []string `json:"warnings"`
+}
+
+// Ended reports whether the job is done, failed or cancelled.
+func (j Job) Ended() bool { return j.State != "queued" && j.State != "running" }
+
+// Job returns the present state of a job.
+func (s Store) Job(ctx context.Context, id int64) (Job, error) {
+	var j Job
+	err := s.q.QueryRow(ctx, `
+		SELECT pg_catalog.to_jsonb(s) FROM (
+			SELECT p.*, j.warnings FROM pgtrans._job($1) j LEFT JOIN pgtrans.job_progress p ON p.id OPERATOR(pg_catalog.=) $1) s`, id).Scan(&j)
+	return j, err
+}
+
+// brief runs one statement that must not wait long for a lock.
+func (s Store) brief(ctx context.Context, queue func(*pgx.Batch)) error {
+	batch := &pgx.Batch{}
+	batch.Queue(`SELECT pg_catalog.set_config('lock_timeout', '500ms', true), pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true)`)
+	queue(batch)
+	return s.q.SendBatch(ctx, batch).Close()
+}
+
+// StartJob shows a queued job as running.
+func (s Store) StartJob(ctx context.Context, id int64) error {
+	return s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`UPDATE pgtrans.job SET state = 'running' WHERE id = $1 AND state = 'queued'`, id)
+	})
+}
+
+// FailJob ends a job with a reason, unless it has ended already.
+func (s Store) FailJob(ctx context.Context, id int64, reason string) error {
+	return s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`UPDATE pgtrans.job SET state = 'failed', error = $2 WHERE id = $1 AND state IN ('queued', 'running')`, id, reason)
+	})
+}
+
+// PostponeJob keeps all daemons off a job for a while.
+func (s Store) PostponeJob(ctx context.Context, id int64, delay time.Duration) error {
+	return s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`UPDATE pgtrans.job SET resume_at = greatest(resume_at, clock_timestamp() + $2) WHERE id = $1`, id, delay)
+	})
+}
+
+// PostponeWatch keeps all daemons off a watch for a while. A reason that is
+// not empty is shown in pgtrans.watch_status.
+func (s Store) PostponeWatch(ctx context.Context, id int32, delay time.Duration, reason string) error {
+	return s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`UPDATE pgtrans.conversion SET resume_at = clock_timestamp() + $2, error = coalesce(nullif($3, ''), error) WHERE id = $1`,
+			id, delay, reason)
+	})
+}

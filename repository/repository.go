@@ -1,0 +1,96 @@
+// Package repository holds all SQL that pgtransd sends, over pgx. It knows no
+// geodesy: geometry passes through as EWKB and parameters as JSON.
+//
+// Only unnamed statements and transaction-local settings are used, so every
+// call but Listen and the migrations works through a transaction pooler.
+package repository
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Store runs queries, either on a pool or inside one transaction.
+type Store struct {
+	q querier
+}
+
+// querier is what a pool, a connection and a transaction have in common.
+type querier interface {
+	Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error)
+	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
+	QueryRow(ctx context.Context, sql string, args ...any) pgx.Row
+	SendBatch(ctx context.Context, b *pgx.Batch) pgx.BatchResults
+	CopyFrom(ctx context.Context, table pgx.Identifier, columns []string, rows pgx.CopyFromSource) (int64, error)
+}
+
+// DB is a pool of connections to one database.
+type DB struct {
+	Store
+	pool *pgxpool.Pool
+}
+
+// Options adjust Open.
+type Options struct {
+	// Connections is the most that are open at once. The default is 4.
+	Connections int
+	// Daemon is the id of the daemon that connects, if it is one.
+	Daemon string
+}
+
+// Open connects to the database at url, a libpq URL or keyword string. What
+// it leaves out is taken from the PG* variables.
+func Open(ctx context.Context, url string, o Options) (*DB, error) {
+	config, err := parseURL(url, o.Daemon)
+	if err != nil {
+		return nil, err
+	}
+	config.MaxConns = int32(max(o.Connections, 4))
+	config.MaxConnIdleTime = 5 * time.Minute
+	pool, err := pgxpool.NewWithConfig(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if err := pool.Ping(ctx); err != nil {
+		pool.Close()
+		return nil, fmt.Errorf("%w\nName the database with --database URL, DATABASE_URL or the PG* variables", err)
+	}
+	return &DB{Store{pool}, pool}, nil
+}
+
+func parseURL(url, daemon string) (*pgxpool.Config, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// pgx quotes the string, and cannot find the password in a malformed one.
+		return nil, errors.New("the database URL is malformed, or names a file that cannot be read; " +
+			"write postgres://user:password@host:5432/database, with special characters percent-encoded")
+	}
+	conn := config.ConnConfig
+	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	conn.RuntimeParams["client_encoding"] = "UTF8"
+	if daemon != "" {
+		conn.RuntimeParams["application_name"] = "pgtransd " + daemon
+	} else if conn.RuntimeParams["application_name"] == "" {
+		conn.RuntimeParams["application_name"] = "pgtransd"
+	}
+	if conn.ConnectTimeout == 0 {
+		conn.ConnectTimeout = 10 * time.Second
+	}
+	return config, nil
+}
+
+// Close waits for connections in use and closes all.
+func (db *DB) Close() { db.pool.Close() }
+
+// InTransaction runs fn in one transaction, which commits if fn returns nil.
+func (db *DB) InTransaction(ctx context.Context, fn func(Store) error) error {
+	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+		return fn(Store{tx})
+	})
+}

@@ -1,0 +1,53 @@
+package repository
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Watch is a row of pgtrans.watch_status.
+type Watch struct {
+	ID           int32  `json:"id"`
+	Table        string `json:"table_name"`
+	SourceColumn string `json:"source_column"`
+	TargetColumn string `json:"target_column"`
+	ParameterSet string `json:"parameter_set"`
+	Backlog      int64  `json:"backlog"`
+	// OldestSeconds is the age of the oldest pending row.
+	OldestSeconds float64 `json:"oldest_seconds"`
+	RowsFailed    int64   `json:"rows_failed"`
+	Error         string  `json:"error"`
+}
+
+// Status is an overview of a database.
+type Status struct {
+	Daemons []Daemon `json:"daemons"` // those alive
+	Watches []Watch  `json:"watches"`
+	// Jobs are the active ones and the ten latest.
+	Jobs               []Job   `json:"jobs"`
+	PendingPoints      int64   `json:"pending_points"`
+	OldestPointSeconds float64 `json:"oldest_point_seconds"`
+}
+
+// Status returns the overview.
+func (s Store) Status(ctx context.Context) (Status, error) {
+	var status Status
+	err := s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`SELECT jsonb_build_object(
+			'daemons', ARRAY(SELECT d FROM pgtrans.daemon_status d WHERE alive ORDER BY started_at),
+			'watches', ARRAY(SELECT to_jsonb(w) || jsonb_build_object('oldest_seconds', extract(epoch FROM oldest_pending))
+			                 FROM pgtrans.watch_status w ORDER BY id),
+			'jobs', ARRAY(SELECT j FROM pgtrans.job_progress j
+			              WHERE state IN ('queued', 'running') OR id IN (SELECT id FROM pgtrans.job ORDER BY id DESC LIMIT 10) ORDER BY id),
+			'pending_points', count(*), 'oldest_point_seconds', extract(epoch FROM clock_timestamp() - min(changed_at)))
+			FROM pgtrans.point WHERE status = 'pending'`).QueryRow(func(row pgx.Row) error { return row.Scan(&status) })
+	})
+	return status, err
+}
+
+// AnyDaemonAlive reports whether some daemon's heartbeat is current.
+func (s Store) AnyDaemonAlive(ctx context.Context) (alive bool, err error) {
+	err = s.q.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pgtrans.daemon_status WHERE alive)`).Scan(&alive)
+	return alive, err
+}

@@ -1,0 +1,48 @@
+-- The roles pgtrans_daemon, pgtrans_operator and pgtrans_reader are optional:
+-- where they could not be created, the schema's owner does everything.
+
+CREATE OR REPLACE PROCEDURE pgtrans._grant(privilege text, VARIADIC roles text[])
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    role text;
+BEGIN
+    FOREACH role IN ARRAY roles LOOP
+        IF to_regrole('pgtrans_' || role) IS NOT NULL THEN
+            EXECUTE format('GRANT %s TO %I', privilege, 'pgtrans_' || role);
+        END IF;
+    END LOOP;
+END
+$$;
+
+-- Replaces a row-level policy. The daemon and the owner always see every row.
+CREATE OR REPLACE PROCEDURE pgtrans._policy(on_table regclass, name text, definition text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY', on_table);
+    EXECUTE format('DROP POLICY IF EXISTS %I ON %s', name, on_table);
+    EXECUTE format('CREATE POLICY %I ON %s %s', name, on_table, definition);
+    IF to_regrole('pgtrans_daemon') IS NOT NULL THEN
+        EXECUTE format('DROP POLICY IF EXISTS daemon ON %s', on_table);
+        EXECUTE format('CREATE POLICY daemon ON %s TO pgtrans_daemon USING (true)', on_table);
+    END IF;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._me() RETURNS regrole
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN pg_catalog.quote_ident(current_user)::pg_catalog.regrole;
+
+CREATE OR REPLACE FUNCTION pgtrans._owns(relation regclass) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = relation AND pg_catalog.pg_has_role(relowner, 'USAGE'));
+
+CREATE OR REPLACE FUNCTION pgtrans._require_operator() RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT has_schema_privilege('pgtrans_access', 'CREATE') THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = format('role %I may not order work from pgtrans', current_user),
+            HINT = format('GRANT pgtrans_operator TO %I;', current_user);
+    END IF;
+END
+$$;
