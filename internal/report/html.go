@@ -32,6 +32,23 @@ type tableView struct {
 	Spans []span
 	Note  string
 	Long  bool
+	Wide  bool
+}
+
+// wide reports whether a table needs smaller type to fit across A4 paper.
+func (t Table) wide() bool {
+	total := 0
+	for i, column := range t.Columns {
+		characters := 12 // text can wrap
+		if column.Numeric {
+			characters = width(column.Title)
+			for _, row := range t.Rows {
+				characters = max(characters, width(row.Cells[i]))
+			}
+		}
+		total += characters + 2
+	}
+	return total > 108
 }
 
 type planView struct {
@@ -51,7 +68,7 @@ func (d *Document) writeHTML(w io.Writer) error {
 		"percent": func(b Bars, count int64) string { return strconv.FormatFloat(100*b.share(count), 'f', 1, 64) },
 		"tableView": func(t Table) tableView {
 			rows, note := t.shown(l)
-			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable}
+			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable, t.wide()}
 		},
 		"planView": func(p Plan) planView {
 			svg, caption := p.draw(l)

@@ -20,6 +20,10 @@ func (b box) cells(yield func([2]int) bool) {
 	}
 }
 
+func (b box) outline() string {
+	return polyline(pixel{b.left, b.top}, pixel{b.right, b.top}, pixel{b.right, b.bottom}, pixel{b.left, b.bottom}) + "z"
+}
+
 func (s space) take(b box) {
 	for cell := range b.cells {
 		s[cell] = true
@@ -71,7 +75,7 @@ func (c *canvas) labels() (unlabelled bool) {
 		if runes := []rune(name); len(runes) > longestName {
 			name = string(slices.Concat(runes[:longestName/2], []rune("…"), runes[len(runes)-longestName/2+1:]))
 		}
-		if p.rank() < 2 || c.isCut(p) {
+		if (p.rank() < 2 && p.reach() > 0) || c.isCut(p) {
 			name += " (" + c.language.Length(p.reach()) + ")"
 		}
 		if p.Suspect {
@@ -85,6 +89,9 @@ func (c *canvas) labels() (unlabelled bool) {
 			continue
 		}
 		c.space.take(b)
+		if c.dense {
+			c.path("backing", b.outline())
+		}
 		// The estimate of the length is generous, so anchor the end that is next to the point.
 		switch at := c.at(p.Position); {
 		case b.right <= at.x:

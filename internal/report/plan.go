@@ -67,7 +67,7 @@ const (
 	planWidth    = 720.0
 	frameInset   = 20.0 // room for the grid's figures
 	minMapHeight = 300.0
-	maxMapHeight = 520.0
+	maxMapHeight = 580.0
 	// maxDrawn is the number of points with vectors past which only the one
 	// with the longest vector in each small cell is drawn.
 	maxDrawn = 2500
@@ -170,8 +170,8 @@ func (g *layout) fitFrame(margin float64) {
 	}
 	g.centre = Position{low.East/2 + high.East/2, low.North/2 + high.North/2}
 	wide, tall := max(high.East-low.East, 1), max(high.North-low.North, 1)
-	g.scale = min((planWidth-frameInset-1-2*margin)/wide, (maxMapHeight-2*margin)/tall)
-	g.frame = box{frameInset, 1, planWidth - 1, 1 + max(tall*g.scale+2*margin, minMapHeight)}
+	g.scale = min((planWidth-frameInset-2-2*margin)/wide, (maxMapHeight-2*margin)/tall)
+	g.frame = box{frameInset, 1, planWidth - 2, 1 + max(tall*g.scale+2*margin, minMapHeight)}
 }
 
 // scaleVectors goes by the bulk of the good points, so that one blunder does

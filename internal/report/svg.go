@@ -32,6 +32,7 @@ const planStyle = `.plan{font:10px Arial,"Liberation Sans",sans-serif}
 .plan .vector.alarm{stroke:#c4161c;fill:#c4161c;stroke-width:1.8}
 .plan .cut{stroke-dasharray:5 2}
 .plan .label{paint-order:stroke;stroke:#fff;stroke-width:3;stroke-linejoin:round}
+.plan .backing{fill:#fff;fill-opacity:.9}
 .plan .end{text-anchor:end}
 .plan .middle{text-anchor:middle}
 .plan .label.minor{fill:#57606a;font-size:8px}
@@ -84,8 +85,7 @@ func (p Plan) draw(l Language) (svg, caption string) {
 	}
 	c.out.WriteString("</g>\n")
 	unlabelled := c.labels()
-	f := c.frame
-	c.path("frame", polyline(pixel{f.left, f.top}, pixel{f.right, f.top}, pixel{f.right, f.bottom}, pixel{f.left, f.bottom})+"z")
+	c.path("frame", c.frame.outline())
 	height := c.legend(p)
 
 	notes := []string{p.Caption}
