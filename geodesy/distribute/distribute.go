@@ -97,11 +97,19 @@ func New(spec Spec) (*Field, error) {
 // At returns the correction at a position, within 0.01 mm of Exact. Its time
 // hardly grows with the number of control points, for which a Field gradually
 // takes up to about 15 MB.
-func (f *Field) At(p Position) Vector {
-	if f.sum != nil {
-		return f.sum.fast(p)
+func (f *Field) At(p Position) (v Vector) {
+	v[0], v[1], v[2] = f.at(p[0], p[1])
+	return v
+}
+
+func (f *Field) at(x, y float64) (a, b, c float64) {
+	if f.sum == nil {
+		v := f.Exact(Position{x, y})
+		return v[0], v[1], v[2]
 	}
-	return f.Exact(p)
+	var total quad
+	near := f.sum.split(&total, x, y)
+	return f.sum.finish(&total, near, x, y)
 }
 
 // Exact returns the correction at a position by the method's formula, which
@@ -109,10 +117,11 @@ func (f *Field) At(p Position) Vector {
 func (f *Field) Exact(p Position) Vector {
 	switch {
 	case f.sum != nil:
-		return f.sum.direct(p)
+		a, b, c := f.sum.direct(p[0], p[1])
+		return Vector{a, b, c}
 	case f.tin == nil:
 		return Vector{}
-	case f.hull.contains(p):
+	case f.hull.contains(p[0], p[1]):
 		return f.tin.walk(p)
 	default:
 		return f.tin.outside(p)
@@ -120,7 +129,7 @@ func (f *Field) Exact(p Position) Vector {
 }
 
 // Inside reports whether a position lies in the hull of the control points.
-func (f *Field) Inside(p Position) bool { return f.hull.contains(p) }
+func (f *Field) Inside(p Position) bool { return f.hull.contains(p[0], p[1]) }
 
 func (s *Spec) validate() error {
 	switch {

@@ -36,27 +36,30 @@ func Hull(points []Position) []Position {
 
 // hull tests positions against a convex polygon widened by a margin.
 type hull struct {
-	corners []Position
-	slack   []float64 // margin times the length of the edge that starts at each corner
-	lo, hi  Position
+	edges  []hullEdge
+	lo, hi Position
 	// A circle inside the polygon settles most positions in one step.
 	centre  Position
 	radius2 float64
 }
 
+type hullEdge struct {
+	x, y, dx, dy float64
+	slack        float64 // the margin times the edge's length
+}
+
 func newHull(corners []Position, margin float64) hull {
 	lo, hi := bounds(corners)
 	h := hull{
-		corners: corners,
-		lo:      Position{lo[0] - margin, lo[1] - margin},
-		hi:      Position{hi[0] + margin, hi[1] + margin},
-		centre:  Position{(lo[0] + hi[0]) / 2, (lo[1] + hi[1]) / 2},
+		lo:     Position{lo[0] - margin, lo[1] - margin},
+		hi:     Position{hi[0] + margin, hi[1] + margin},
+		centre: Position{(lo[0] + hi[0]) / 2, (lo[1] + hi[1]) / 2},
 	}
 	radius := math.Inf(1)
 	for i, a := range corners {
 		b := corners[(i+1)%len(corners)]
 		length := distance(a, b)
-		h.slack = append(h.slack, margin*length)
+		h.edges = append(h.edges, hullEdge{a[0], a[1], b[0] - a[0], b[1] - a[1], margin * length})
 		radius = min(radius, cross(a, b, h.centre)/length)
 	}
 	if len(corners) >= 3 && radius > 0 {
@@ -65,19 +68,17 @@ func newHull(corners []Position, margin float64) hull {
 	return h
 }
 
-func (h *hull) contains(p Position) bool {
-	if squaredDistance(p, h.centre) < h.radius2 {
+func (h *hull) contains(x, y float64) bool {
+	if dx, dy := x-h.centre[0], y-h.centre[1]; dx*dx+dy*dy < h.radius2 {
 		return true
 	}
-	if inBox := p[0] >= h.lo[0] && p[0] <= h.hi[0] && p[1] >= h.lo[1] && p[1] <= h.hi[1]; !inBox {
+	if inBox := x >= h.lo[0] && x <= h.hi[0] && y >= h.lo[1] && y <= h.hi[1]; !inBox {
 		return false
 	}
-	b := h.corners[0]
-	for i, a := range slices.Backward(h.corners) {
-		if cross(a, b, p) < -h.slack[i] {
+	for i := range h.edges {
+		if e := &h.edges[i]; float64(e.dx*(y-e.y))-float64(e.dy*(x-e.x)) < -e.slack {
 			return false
 		}
-		b = a
 	}
 	return true
 }

@@ -17,9 +17,9 @@ type polynomial struct {
 }
 
 // evaluate sets result, which must be zero.
-func (p *polynomial) evaluate(result *quad, at Position) {
+func (p *polynomial) evaluate(result *quad, x, y float64) {
 	if len(p.terms) > 0 {
-		horner(result, p.terms, p.degree, (at[0]-p.centre[0])*p.scale, (at[1]-p.centre[1])*p.scale)
+		horner(result, p.terms, p.degree, (x-p.centre[0])*p.scale, (y-p.centre[1])*p.scale)
 	}
 }
 
@@ -175,7 +175,7 @@ func lowestDegree(grid []quad, n int, scale errorScale) int {
 func (p *polynomial) matches(f func(Position) quad, s square, scale errorScale) bool {
 	for _, at := range s.checkPoints() {
 		var miss quad
-		p.evaluate(&miss, at)
+		p.evaluate(&miss, at[0], at[1])
 		wanted := f(at)
 		miss.addScaled(-1, &wanted)
 		if within := scale.of(&miss) <= 1; !within {

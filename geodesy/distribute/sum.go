@@ -25,12 +25,15 @@ const (
 	plainDistance
 )
 
+// source is a control point. The assembly relies on its layout, and on the
+// order of the kernels.
 type source struct {
+	value quad // with a weight of 1
 	at    Position
-	value Vector
 }
 
-// kernelSum evaluates the methods that sum over all control points.
+// kernelSum evaluates the methods that sum over all control points. Its
+// methods pass single numbers, which unlike arrays travel in registers.
 type kernelSum struct {
 	kernel  kernel
 	sources []source
@@ -43,19 +46,20 @@ func newKernelSum(method Method, points []Position, values []Vector) *kernelSum 
 	kernels := map[Method]kernel{IDW1: inverseDistance, IDW15: inverseDistance15, IDW2: inverseDistance2, Multiquadric: plainDistance}
 	s := &kernelSum{kernel: kernels[method], sources: make([]source, len(points)), all: sequence[int32](len(points))}
 	for i, p := range points {
-		s.sources[i] = source{p, values[i]}
+		s.sources[i] = source{quad{values[i][0], values[i][1], values[i][2], 1}, p}
 	}
 	return s
 }
 
-// add adds the chosen sources' terms at p to total. It is infinite or NaN at a
-// source of a weighted mean.
-func (s *kernelSum) add(total *quad, chosen []int32, p Position) {
+// addPortable adds the chosen sources' terms at x, y to total, which is infinite
+// or NaN at a source of a weighted mean. It defines the order of operations,
+// which add keeps to the bit.
+func (s *kernelSum) addPortable(total *quad, chosen []int32, x, y float64) {
 	sources := s.sources
 	a, b, c, weights := total[0], total[1], total[2], total[3]
 	for _, i := range chosen {
 		src := &sources[i]
-		dx, dy := src.at[0]-p[0], src.at[1]-p[1]
+		dx, dy := src.at[0]-x, src.at[1]-y
 		w := float64(dx*dx) + float64(dy*dy)
 		switch s.kernel {
 		case inverseDistance2:
@@ -77,51 +81,48 @@ func (s *kernelSum) add(total *quad, chosen []int32, p Position) {
 }
 
 // finish adds the chosen sources to the sum of the others and returns the result.
-func (s *kernelSum) finish(total *quad, chosen []int32, p Position) Vector {
-	s.add(total, chosen, p)
+func (s *kernelSum) finish(total *quad, chosen []int32, x, y float64) (a, b, c float64) {
+	s.add(total, chosen, x, y)
 	if s.kernel == plainDistance {
-		return Vector{total[0], total[1], total[2]}
+		return total[0], total[1], total[2]
 	}
 	if total[3] > 1e50 {
 		for _, i := range chosen {
-			if squaredDistance(s.sources[i].at, p) < 1e-40 {
-				return s.sources[i].value
+			if src := &s.sources[i]; squaredDistance(src.at, Position{x, y}) < 1e-40 {
+				return src.value[0], src.value[1], src.value[2]
 			}
 		}
 	}
 	scale := 1 / total[3]
-	return Vector{total[0] * scale, total[1] * scale, total[2] * scale}
+	return total[0] * scale, total[1] * scale, total[2] * scale
 }
 
-func (s *kernelSum) direct(p Position) Vector {
+func (s *kernelSum) direct(x, y float64) (a, b, c float64) {
 	var total quad
-	return s.finish(&total, s.all, p)
+	return s.finish(&total, s.all, x, y)
 }
 
-// split sets far to the sum of the sources that are far from p, and returns
-// the others.
-func (s *kernelSum) split(far *quad, p Position) (near []int32) {
-	s.once.Do(func() { s.tiles = newTiling(s) })
+// split sets far to the sum of the sources that are far from a position, and
+// returns the others.
+func (s *kernelSum) split(far *quad, x, y float64) (near []int32) {
+	s.once.Do(s.tile)
 	if s.tiles == nil {
 		return s.all
 	}
-	t := s.tiles.find(p)
-	t.far.evaluate(far, p)
+	t := s.tiles.find(x, y)
+	t.far.evaluate(far, x, y)
 	return t.near
 }
 
-func (s *kernelSum) fast(p Position) Vector {
-	var total quad
-	near := s.split(&total, p)
-	return s.finish(&total, near, p)
-}
+func (s *kernelSum) tile() { s.tiles = newTiling(s) }
 
 // without returns the result of all other sources at source i.
-func (s *kernelSum) without(i int32) Vector {
+func (s *kernelSum) without(i int32) (v Vector) {
 	var total quad
-	p := s.sources[i].at
-	near := s.split(&total, p)
+	x, y := s.sources[i].at[0], s.sources[i].at[1]
+	near := s.split(&total, x, y)
 	k := slices.Index(near, i)
-	s.add(&total, near[:k], p)
-	return s.finish(&total, near[k+1:], p)
+	s.add(&total, near[:k], x, y)
+	v[0], v[1], v[2] = s.finish(&total, near[k+1:], x, y)
+	return v
 }

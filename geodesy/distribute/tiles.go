@@ -2,6 +2,7 @@ package distribute
 
 import (
 	"math"
+	"slices"
 	"sync/atomic"
 )
 
@@ -68,7 +69,7 @@ func newTiling(sum *kernelSum) *tiling {
 	if len(sum.sources) < minTiledSources {
 		return nil
 	}
-	t := &tiling{sum: sum, maxNear: max(8, 4*len(sum.sources)/maxTiles)}
+	t := &tiling{sum: sum, maxNear: max(8, 16*len(sum.sources)/maxTiles)}
 	points := make([]Position, len(sum.sources))
 	for i, src := range sum.sources {
 		points[i] = src.at
@@ -76,7 +77,7 @@ func newTiling(sum *kernelSum) *tiling {
 	}
 	lo, hi := bounds(points)
 	root := square{centre: Position{(lo[0] + hi[0]) / 2, (lo[1] + hi[1]) / 2}, half: rootSpan * max(hi[0]-lo[0], hi[1]-lo[1]) / 2}
-	for t.count(root, sum.all, maxTiles) > maxTiles {
+	for scratch := slices.Clone(sum.all); t.count(root, scratch, maxTiles) > maxTiles; {
 		t.maxNear += t.maxNear / 2
 	}
 	t.root = &tile{near: sum.all, square: root, children: new([4]atomic.Pointer[tile])}
@@ -91,7 +92,8 @@ func (t *tiling) divides(s square, near []int32) bool {
 	return len(near) > t.maxNear && s.depth < maxDepth
 }
 
-// count returns the number of tiles in a square, giving up once it passes limit.
+// count returns the number of tiles in a square, giving up once it passes
+// limit. It reorders near.
 func (t *tiling) count(s square, near []int32, limit int) int {
 	n := 1
 	for k := uint32(0); k < 4 && n <= limit && t.divides(s, near); k++ {
@@ -102,26 +104,22 @@ func (t *tiling) count(s square, near []int32, limit int) int {
 	return n
 }
 
+// partition reorders candidates into those near a square and the others.
 func (t *tiling) partition(s square, candidates []int32) (near, far []int32) {
-	radius := nearRadius * s.half
-	sorted := make([]int32, len(candidates))
-	front, back := 0, len(sorted)
-	for _, i := range candidates {
-		if squaredDistance(t.sum.sources[i].at, s.centre) < radius*radius {
-			sorted[front] = i
-			front++
-		} else {
-			back--
-			sorted[back] = i
+	radius, sources, n := nearRadius*s.half, t.sum.sources, 0
+	for k, i := range candidates {
+		if squaredDistance(sources[i].at, s.centre) < radius*radius {
+			candidates[n], candidates[k] = i, candidates[n]
+			n++
 		}
 	}
-	return sorted[:front], sorted[front:]
+	return candidates[:n], candidates[n:]
 }
 
-// find returns the leaf that holds p. Beyond the root it returns the root,
+// find returns the leaf that holds a position. Beyond the root it returns the root,
 // to which all points are near.
-func (t *tiling) find(p Position) *tile {
-	fx, fy := (p[0]-t.corner[0])*t.scale, (p[1]-t.corner[1])*t.scale
+func (t *tiling) find(east, north float64) *tile {
+	fx, fy := (east-t.corner[0])*t.scale, (north-t.corner[1])*t.scale
 	if inside := fx >= 0 && fx < 1<<maxDepth && fy >= 0 && fy < 1<<maxDepth; !inside {
 		return t.root
 	}
@@ -158,7 +156,7 @@ func (t *tiling) descend(from *tile, x, y uint32, depth int) *tile {
 // build makes a child tile. If no polynomial passes the check, the child is a
 // leaf that computes as its parent does, with more points summed exactly.
 func (t *tiling) build(parent *tile, s square) *tile {
-	near, far := t.partition(s, parent.near)
+	near, far := t.partition(s, slices.Clone(parent.near))
 	child := &tile{near: append([]int32(nil), near...), square: s}
 	tolerance := leafTolerance
 	if t.divides(s, near) {
@@ -169,8 +167,8 @@ func (t *tiling) build(parent *tile, s square) *tile {
 	}
 	wanted := func(p Position) quad {
 		var total quad
-		parent.far.evaluate(&total, p)
-		t.sum.add(&total, far, p)
+		parent.far.evaluate(&total, p[0], p[1])
+		t.sum.add(&total, far, p[0], p[1])
 		return total
 	}
 	var ok bool

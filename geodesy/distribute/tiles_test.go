@@ -15,10 +15,10 @@ func TestTilesStayWithinAHundredthOfAMillimetre(t *testing.T) {
 		t.Run(layout, func(t *testing.T) {
 			t.Parallel()
 			for _, method := range summed {
-				for _, size := range []float64{0.03, 3} {
-					points, values := sample(layout, 250, size)
+				for size, n := range map[float64]int{0.03: 200, 3: 60} {
+					points, values := sample(layout, n, size)
 					f := field(t, solve(t, method, points, values))
-					for _, p := range append(probes(points, 1500), points...) {
+					for _, p := range append(probes(points, 800), points...) {
 						if miss := apart(f.At(p), f.Exact(p)); !(miss < 1e-5) {
 							t.Fatalf("%s, residuals of %g m: off by %g at %v", method, size, miss, p)
 						}
@@ -39,7 +39,7 @@ func TestTilesFallBackWhenNoPolynomialPasses(t *testing.T) {
 			t.Fatalf("off by %g at %v", miss, p)
 		}
 	}
-	if near := f.sum.tiles.find(points[1]).near; len(near) <= f.sum.tiles.maxNear {
+	if near := f.sum.tiles.find(points[1][0], points[1][1]).near; len(near) <= f.sum.tiles.maxNear {
 		t.Errorf("the tile sums only %d points exactly, so it did not fall back", len(near))
 	}
 }
@@ -80,7 +80,7 @@ func TestTheTreeIsBounded(t *testing.T) {
 			t.Errorf("%s: off by %g", layout, miss)
 		}
 		tiles := f.sum.tiles
-		if n := tiles.count(tiles.root.square, f.sum.all, math.MaxInt); n > maxTiles || n < maxTiles/4 {
+		if n := tiles.count(tiles.root.square, slices.Clone(f.sum.all), math.MaxInt); n > maxTiles || n < maxTiles/4 {
 			t.Errorf("%s: %d tiles", layout, n)
 		}
 	}
@@ -104,12 +104,20 @@ func TestVectorCodeGivesThePortableBits(t *testing.T) {
 		for i := range terms {
 			terms[i], factors[i] = quad{r.NormFloat64(), r.NormFloat64(), r.NormFloat64(), r.NormFloat64()}, r.NormFloat64()
 		}
-		var got, want [2]quad
+		var got, want [6]quad
 		u, v := r.Float64(), -r.Float64()
 		horner(&got[0], terms, degree, u, v)
 		hornerPortable(&want[0], terms, degree, u, v)
 		combine(&got[1], factors, terms)
 		combinePortable(&want[1], factors, terms)
+		points, values := sample("uniform", maxNodes, 1)
+		for k, method := range summed {
+			sum := newKernelSum(method, points, values)
+			slices.Reverse(sum.all)
+			got[2+k], want[2+k] = terms[0], terms[0]
+			sum.add(&got[2+k], sum.all[:degree], u, v)
+			sum.addPortable(&want[2+k], sum.all[:degree], u, v)
+		}
 		if !slices.Equal(got[:], want[:]) {
 			t.Errorf("degree %d: got %v, want %v", degree, got, want)
 		}

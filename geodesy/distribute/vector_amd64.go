@@ -4,7 +4,7 @@ package distribute
 
 import "golang.org/x/sys/cpu"
 
-var hasAVX = cpu.X86.HasAVX
+var hasAVX = cpu.X86.HasAVX2
 
 func horner(result *quad, terms []quad, degree int, u, v float64) {
 	if hasAVX {
@@ -19,6 +19,14 @@ func combine(result *quad, factors []float64, values []quad) {
 		combineAVX(result, &factors[0], &values[:len(factors)][0], len(factors))
 	} else {
 		combinePortable(result, factors, values)
+	}
+}
+
+func (s *kernelSum) add(total *quad, chosen []int32, x, y float64) {
+	if hasAVX {
+		addAVX(total, &s.sources[0], chosen, x, y, int(s.kernel))
+	} else {
+		s.addPortable(total, chosen, x, y)
 	}
 }
 
@@ -39,3 +47,6 @@ func combineAVX(result *quad, factors *float64, values *quad, n int)
 
 //go:noescape
 func dot4AVX(sums *[4]float64, x, a, b, c, d *float64, n int)
+
+//go:noescape
+func addAVX(total *quad, sources *source, chosen []int32, x, y float64, kernel int)
