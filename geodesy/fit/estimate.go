@@ -203,7 +203,7 @@ func balance(ctx context.Context, design *mat.Dense, weights []float64) error {
 			weights[i] *= factor
 			uneven = max(uneven, math.Abs(factor-1))
 		}
-		if uneven < 1e-9 || floats.Max(weights) > 1e8*floats.Min(weights) {
+		if uneven < 1e-7 || floats.Max(weights) > 1e8*floats.Min(weights) {
 			break
 		}
 	}
@@ -212,13 +212,13 @@ func balance(ctx context.Context, design *mat.Dense, weights []float64) error {
 
 // snoop fits the pairs in use, and if asked takes out the worst until all pass.
 // It returns the removed pairs in order.
-func snoop(ctx context.Context, o *Options, pairs []*pair, shape func([]*pair) error) (e *estimate, removed []*pair, err error) {
+func snoop(ctx context.Context, o *Options, pairs []*pair, sound func([]*pair) bool) (e *estimate, removed []*pair, err error) {
 	if e, err = newEstimate(ctx, o, pairs); err != nil {
 		return nil, nil, err
 	}
 	for e.test(o); o.Snoop; e.test(o) {
 		kept, out := splitWorst(e.pairs, o.NVLimit)
-		if len(out) == 0 || len(kept)*len(e.axes) <= e.unknowns() || shape(kept) != nil {
+		if len(out) == 0 || len(kept)*len(e.axes) <= e.unknowns() || !sound(kept) {
 			break
 		}
 		if e, err = newEstimate(ctx, o, kept); err != nil {

@@ -33,7 +33,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	if err != nil {
 		return nil, err
 	}
-	e, removed, err := snoop(ctx, &f.Options, f.inUse(), f.checkSpread)
+	e, removed, err := snoop(ctx, &f.Options, f.inUse(), func(kept []*pair) bool { return f.checkSpread(kept) == nil })
 	if err != nil {
 		return nil, err
 	}

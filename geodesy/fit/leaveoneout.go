@@ -10,7 +10,7 @@ import (
 // Up to this many control points, an estimator other than L2 is solved again
 // without each. Beyond, its parameters are held and only the distribution goes
 // without the point.
-const maxRefits = 200
+const maxRefits = 50
 
 // leaveOneOut returns, for each pair that the others can do without, its
 // target less the result of a fit and distribution made without it.
@@ -36,6 +36,11 @@ func leaveOneOut(ctx context.Context, o *Options, e *estimate, solver *distribut
 	}
 	var received [3][]distribute.Vector
 	for k, values := range [][]distribute.Vector{residuals, coordinates, slices.Repeat([]distribute.Vector{{size}}, len(e.pairs))} {
+		// Only a multiquadric does not hand on a constant as it is.
+		if k == 2 && o.Distribution != distribute.Multiquadric && o.Distribution != distribute.None {
+			received[k] = values
+			continue
+		}
 		var err error
 		if received[k], err = solver.LeaveOneOut(ctx, values); err != nil {
 			return nil, err

@@ -64,33 +64,50 @@ var (
 // Apply reports the correction that was added, which going back is the
 // opposite of the one that going forward adds.
 func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Correction, error) {
-	given := vector{p.X, p.Y, p.Z}
-	var result, c vector
+	var q, c geodesy.Point
 	var at distribute.Position
+	target := p
 	if inverse {
-		reduced := s.back.apply(given.minus(s.offset))
-		var ok bool
-		if at, c, ok = s.undo(distribute.Position{reduced.dot(s.chart[0]), reduced.dot(s.chart[1])}); !ok && c.finite() {
+		reduced := product3(&s.back, minus(p, &s.offset))
+		found, ok := s.undo(distribute.Position{dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)})
+		if !ok && found.c.finite() {
 			return p, geodesy.Correction{}, errFolded
 		}
-		c = vector{}.minus(c)
-		result = reduced.plus(s.back.apply(c)).plus(s.origin)
+		at, c = found.at, minus(geodesy.Point{}, &found.c)
+		q = plus(product3(&s.back, minus(minus(p, &s.offset), &found.c)), &s.origin)
 	} else {
-		reduced := given.minus(s.origin)
-		at = distribute.Position{reduced.dot(s.chart[0]), reduced.dot(s.chart[1])}
-		c = s.correction(at)
-		result = s.linear.apply(reduced).plus(c).plus(s.offset)
+		reduced := minus(p, &s.origin)
+		at[0], at[1] = dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)
+		v := s.correction(at)
+		c, q = plus(geodesy.Point{}, &v), plus(plus(product3(&s.linear, reduced), &v), &s.offset)
+		target = q
 	}
-	if !result.finite() {
+	if !finite(q.X + q.Y + q.Z) {
 		return p, geodesy.Correction{}, errNotFinite
 	}
-	if s.geocentric && inverse {
-		c = horizon(given).apply(c)
-	} else if s.geocentric {
-		c = horizon(result).apply(c)
+	if s.geocentric {
+		c = product3(new(horizon(vector{target.X, target.Y, target.Z})), c)
 	}
-	return geodesy.Point{X: result[0], Y: result[1], Z: result[2]},
-		geodesy.Correction{East: c[0], North: c[1], Up: c[2], Extrapolated: !s.field.Inside(at)}, nil
+	return q, geodesy.Correction{East: c.X, North: c.Y, Up: c.Z, Extrapolated: !s.field.Inside(at)}, nil
+}
+
+// These repeat some of vector's methods for a Point, which unlike an array
+// stays in registers.
+
+func plus(p geodesy.Point, v *vector) geodesy.Point {
+	return geodesy.Point{X: p.X + v[0], Y: p.Y + v[1], Z: p.Z + v[2]}
+}
+
+func minus(p geodesy.Point, v *vector) geodesy.Point {
+	return geodesy.Point{X: p.X - v[0], Y: p.Y - v[1], Z: p.Z - v[2]}
+}
+
+func dot(v *vector, p geodesy.Point) float64 {
+	return float64(v[0]*p.X) + float64(v[1]*p.Y) + float64(v[2]*p.Z)
+}
+
+func product3(m *matrix, p geodesy.Point) geodesy.Point {
+	return geodesy.Point{X: dot(&m[0], p), Y: dot(&m[1], p), Z: dot(&m[2], p)}
 }
 
 func (s *step) correction(at distribute.Position) vector {
@@ -144,7 +161,7 @@ const (
 // undo finds the position that its own correction displaces to goal. Plain
 // iteration takes three rounds where corrections change by a millimetre per
 // metre. Where they are steep, short steps lead near and Newton's method on.
-func (s *step) undo(goal distribute.Position) (at distribute.Position, c vector, ok bool) {
+func (s *step) undo(goal distribute.Position) (found attempt, ok bool) {
 	now := s.try(goal, goal)
 	best := now
 	for _, stage := range [...]struct {
@@ -153,7 +170,7 @@ func (s *step) undo(goal distribute.Position) (at distribute.Position, c vector,
 	}{{1, 8}, {0.3, 40}, {0.03, 400}} {
 		for range stage.rounds {
 			if !(now.size > closed) {
-				return now.at, now.c, now.size <= closed
+				return now, now.size <= closed
 			}
 			now = s.try(goal, moved(now.at, now.miss, stage.share))
 		}
@@ -164,7 +181,7 @@ func (s *step) undo(goal distribute.Position) (at distribute.Position, c vector,
 			break
 		}
 	}
-	return best.at, best.c, best.size <= closedEnough
+	return best, best.size <= closedEnough
 }
 
 func (s *step) newton(goal distribute.Position, now attempt) attempt {

@@ -2,12 +2,10 @@ package fit
 
 import (
 	"cmp"
-	"context"
 	"math"
 	"slices"
 
 	"github.com/pgtrans/pgtrans/geodesy"
-	"github.com/pgtrans/pgtrans/geodesy/distribute"
 	"github.com/pgtrans/pgtrans/geodesy/lsq"
 )
 
@@ -82,55 +80,7 @@ func (f *fitting) warnOfGeometry(r *Result, e *estimate, folded []string) {
 	}
 	if folded != nil {
 		f.warn(Warning{Code: Folds, Points: folded},
-			"the distribution folds the map near %s, where residuals differ by more than the points' distance allows: "+
-				"boundaries may cross, and the way back is ambiguous", listed(folded))
+			"the distribution folds the map near %s, so boundaries may cross and the way back is ambiguous; "+
+				"look for close points whose residuals disagree, or choose another distribution", listed(folded))
 	}
-}
-
-// folds names the control points near which the distribution reverses the
-// orientation. It probes each Delaunay triangle where the methods are steepest:
-// at the corners, and half-way between them.
-func folds(ctx context.Context, t *Transformation, s *step, pairs []*pair) ([]string, error) {
-	spec := t.Distribution
-	if s.dimensions == 1 || spec.Method == distribute.None || len(spec.Hull) < 3 {
-		return nil, nil
-	}
-	triangles := spec.Triangles
-	if triangles == nil {
-		solver, err := distribute.NewSolver(ctx, distribute.TIN, spec.Points)
-		if err != nil {
-			return nil, err
-		}
-		triangles = solver.Spec(nil).Triangles
-	}
-	folded := make([]bool, len(pairs))
-	for _, corners := range triangles {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		for i, k := range corners {
-			a, b, c := spec.Points[k], spec.Points[corners[(i+1)%3]], spec.Points[corners[(i+2)%3]]
-			toB, toC := moved(b, a, -1), moved(c, a, -1)
-			lengthB, lengthC := math.Hypot(toB[0], toB[1]), math.Hypot(toC[0], toC[1])
-			shortest := min(lengthB, lengthC)
-			probe := func(at distribute.Position) bool {
-				return determinant2(s.jacobian(at, s.correction(at), shortest*1e-3)) <= 0
-			}
-			if spec.Method == distribute.TIN {
-				image := func(p distribute.Position) distribute.Position { return s.displaced(p, s.correction(p)) }
-				folded[k] = folded[k] || determinant2([2][2]float64{moved(image(b), image(a), -1), moved(image(c), image(a), -1)}) <= 0
-			} else if probe(moved(a, toB, 0.5)) {
-				folded[k], folded[corners[(i+1)%3]] = true, true
-			} else if spec.Method != distribute.IDW2 && probe(moved(a, toB, 0.01*shortest/lengthB)) { // 1/s² is flat at a control point
-				folded[k] = true
-			}
-		}
-	}
-	var points []string
-	for i, p := range pairs {
-		if folded[i] {
-			points = append(points, p.source.Name)
-		}
-	}
-	return points, nil
 }
