@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
@@ -17,11 +18,8 @@ func (s *Shift) Set(name string, source, target *geodesy.System, accuracy float6
 		return nil, errors.New("an NTv2 grid shifts longitudes and latitudes, which a local system does not have")
 	}
 	fits := s.from.fits(source) && s.to.fits(target)
-	fitsReversed := s.from.fits(target) && s.to.fits(source)
-	// On one ellipsoid, as from CH1903 to CH1903+, only the names tell the direction.
-	namedReversed := source.Datum() != target.Datum() && (s.from.names(target) && !s.from.names(source) || s.to.names(source))
 	switch {
-	case fitsReversed && (!fits || namedReversed):
+	case !fits && s.from.fits(target) && s.to.fits(source):
 		return nil, fmt.Errorf("the grid runs from %s to %s, which is the other way round: exchange %s and %s (the set works in both directions)",
 			s.from.label(), s.to.label(), source, target)
 	case !fits:
@@ -36,13 +34,19 @@ func FrameOf(s *geodesy.System) Frame {
 	return Frame{Name: string(s.Datum()), SemiMajor: s.Ellipsoid().A, SemiMinor: s.Ellipsoid().B()}
 }
 
-// fits allows for axes that were rounded to the metre.
+// The datums that a frame's name can stand for, the longer of two like names first.
+var namedDatums = []geodesy.Datum{geodesy.DHDN, geodesy.MGI, geodesy.CH1903Plus, geodesy.CH1903, geodesy.ED50, geodesy.ETRS89}
+
+// fits allows for axes that were rounded to the metre. Many datums share
+// Bessel's ellipsoid, so a name such as DHDN90 counts as well.
 func (f Frame) fits(s *geodesy.System) bool {
+	named := slices.IndexFunc(namedDatums, func(d geodesy.Datum) bool { return strings.HasPrefix(strings.ToUpper(f.Name), string(d)) })
+	if named >= 0 && slices.Contains(namedDatums, s.Datum()) && namedDatums[named] != s.Datum() {
+		return false
+	}
 	e := s.Ellipsoid()
 	return f.SemiMajor == 0 || math.Abs(f.SemiMajor-e.A) <= 0.5 && math.Abs(f.SemiMinor-e.B()) <= 0.5
 }
-
-func (f Frame) names(s *geodesy.System) bool { return strings.EqualFold(f.Name, string(s.Datum())) }
 
 func (f Frame) label() string {
 	return fmt.Sprintf("%q (a = %.3f m, b = %.3f m)", f.Name, f.SemiMajor, f.SemiMinor)

@@ -245,6 +245,7 @@ func TestSystemsMustFitTheHeader(t *testing.T) {
 		{"CHENYX06a.gsb", 2056, 21781, "other way round"},
 		{"CHENYX06_etrs.gsb", 21781, 2056, "but SRID 21781"},
 		{"BETA2007.gsb", 4230, 4258, "6378388"},
+		{"BETA2007.gsb", 31254, 25832, `is on "MGI"`},
 		{"BETA2007.gsb", 0, 4258, "local"},
 	} {
 		_, err := load(testdata.ProjGrid(t, c.file)).Set("grid", system(c.source), system(c.target), 0)

@@ -58,6 +58,8 @@ type Result struct {
 	Samples int
 	// Coarse says that the file reached its size limit before the tolerance.
 	Coarse bool
+	// Caveat explains a large Error, or is empty.
+	Caveat string
 }
 
 // job is a request turned to run in the set's own direction.
@@ -105,6 +107,8 @@ func (j *job) backwards() bool {
 		return false
 	case s.SourceDatum != s.TargetDatum:
 		return j.From.Datum() != s.SourceDatum
+	case s.Source != nil && math.Abs(j.From.Ellipsoid().A-s.Source.Ellipsoid().A) > 1e-3:
+		return true // two unknown datums, told apart by their ellipsoids
 	}
 	return s.Source != nil && !j.From.Equal(j.To) && j.From.Equal(s.Target) && j.To.Equal(s.Source)
 }

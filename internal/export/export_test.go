@@ -156,7 +156,7 @@ type pointMap map[string][]float64
 func (m pointMap) in(srid int) fit.PointSet {
 	set := fit.PointSet{System: system(srid)}
 	for _, name := range slices.Sorted(maps.Keys(m)) {
-		c := append(m[name], 0)
+		c := slices.Concat(m[name], []float64{0})
 		set.Points = append(set.Points, fit.Point{Name: name, X: c[0], Y: c[1], Z: c[2], HasZ: len(c) > 3})
 	}
 	return set
