@@ -174,6 +174,7 @@ BEGIN
     WHERE p.kind = 'position' AND (p.source_datum, p.target_datum) IN (
         (_set_advice.source_datum, _set_advice.target_datum), (_set_advice.target_datum, _set_advice.source_datum));
     RETURN concat_ws(' ',
+        pgtrans._grid_advice(source_datum, target_datum),
         'Name one with parameter_set: ' || candidates || '.',
         CASE WHEN source_datum = '' THEN 'If the geometry only lacks its SRID, set it.' END,
         'pgtrans.fit() derives a set from control points, and pgtrans.define_set() stores published parameters.');

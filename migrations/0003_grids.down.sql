@@ -1,0 +1,1 @@
+DROP TABLE pgtrans.grid_part CASCADE;
