@@ -236,7 +236,8 @@ func parseDefinition(def Definition) (geometry, Datum, error) {
 	if named := datumOfWKT(def.WKT); named != UnknownDatum {
 		datum = named
 	}
-	if def.Datum != "" {
+	// Restating ETRS89 must not confine a system on WGS 84 to Europe.
+	if def.Datum != "" && def.Datum != datum.canonical() {
 		datum = datumNamed(string(def.Datum))
 	}
 	if ellipsoid.A == 0 && !p.has("a") {

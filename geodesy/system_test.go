@@ -63,6 +63,13 @@ func TestDatumComesFromTheWKT(t *testing.T) {
 	}
 }
 
+func TestRestatedDatumKeepsWGS84Worldwide(t *testing.T) {
+	s, err := ParseSystem(Definition{Proj: "+proj=longlat +datum=WGS84", Datum: ETRS89})
+	if err != nil || s.Check(Point{X: 150, Y: -30}) != nil {
+		t.Errorf("Australia is refused; error %v", err)
+	}
+}
+
 func TestDefinitionsRebuildTheirSystems(t *testing.T) {
 	for _, builtin := range append(BuiltinSystems(), system(t, 0), parse(t, gigsSystems[2921]), parse(t, gigsSystems[27572])) {
 		for _, s := range []*System{builtin, builtin.Geographic(), builtin.Geocentric()} {
