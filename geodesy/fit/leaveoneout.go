@@ -21,7 +21,7 @@ const maxRefits = 50
 // residuals, from their coordinates and from a constant.
 func leaveOneOut(ctx context.Context, o *Options, e *estimate, solver *distribute.Solver, residuals []distribute.Vector) (map[*pair]vector, error) {
 	missed := make(map[*pair]vector, len(e.pairs))
-	if e.analysis.Summary.Freedom == 0 {
+	if e.analysis.Summary.Freedom == 0 || o.SkipLeaveOneOut {
 		return missed, nil
 	}
 	// A Solver is made for values of about a residual's size.

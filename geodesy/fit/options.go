@@ -117,6 +117,9 @@ type Options struct {
 	// ResidualLimit bounds the length of a residual in metres. 0 means
 	// DefaultResidualLimit.
 	ResidualLimit float64
+	// SkipLeaveOneOut saves the time for the leave-one-out errors of the points
+	// in use. The accuracy is then the a priori one.
+	SkipLeaveOneOut bool
 
 	// Convert carries the source points of a plane fit strictly into the
 	// target's projection, on their own datum, before fitting. Via does the

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/internal/fitjob"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -15,7 +16,9 @@ import (
 type wholeJob func(ctx context.Context, store repository.Store, sets *catalog.Catalog, job *repository.ClaimedJob) (repository.Summary, error)
 
 // wholeJobs has an entry for each kind of job that does not work on a user's table.
-var wholeJobs = map[string]wholeJob{}
+var wholeJobs = map[string]wholeJob{
+	"fit": fitjob.Run,
+}
 
 func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
 	if wait := d.throttle.wait(); wait > 0 {
