@@ -54,6 +54,8 @@ CREATE TABLE pgtrans.conversion (
     source_column text NOT NULL,
     target_table regclass NOT NULL,
     target_column text NOT NULL,
+    -- The names of the status, residual and set columns.
+    side_columns text[] NOT NULL CHECK (cardinality(side_columns) = 3),
     target_srid integer NOT NULL,
     parameter_set text,
     heights text NOT NULL,

@@ -113,12 +113,7 @@ func (c *Claim) Release(ctx context.Context) {
 	if c.conn == nil {
 		return
 	}
-	if c.conn.Conn().PgConn().TxStatus() != 'I' {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
-		defer cancel()
-		// If this fails, the pool closes the connection, which rolls back too.
-		_, _ = c.conn.Exec(ctx, `ROLLBACK`)
-	}
+	rollBack(ctx, c.conn)
 	c.conn.Release()
 	c.conn = nil
 }

@@ -59,5 +59,5 @@ func Explain(err error) string {
 	if pg.Hint != "" {
 		text += ". " + pg.Hint
 	}
-	return strings.Replace(err.Error(), pg.Error(), text, 1)
+	return strings.NewReplacer(pg.Error(), text, "error preprocessing batch (prepare): ", "").Replace(err.Error())
 }

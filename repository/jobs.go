@@ -34,14 +34,6 @@ func (s Store) Job(ctx context.Context, id int64) (Job, error) {
 	return j, err
 }
 
-// brief runs one statement that must not wait long for a lock.
-func (s Store) brief(ctx context.Context, queue func(*pgx.Batch)) error {
-	batch := &pgx.Batch{}
-	batch.Queue(`SELECT pg_catalog.set_config('lock_timeout', '500ms', true), pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true)`)
-	queue(batch)
-	return s.q.SendBatch(ctx, batch).Close()
-}
-
 // StartJob shows a queued job as running.
 func (s Store) StartJob(ctx context.Context, id int64) error {
 	return s.brief(ctx, func(b *pgx.Batch) {

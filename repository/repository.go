@@ -53,6 +53,18 @@ func Open(ctx context.Context, url string, o Options) (*DB, error) {
 	}
 	config.MaxConns = int32(max(o.Connections, 4))
 	config.MaxConnIdleTime = 5 * time.Minute
+	if o.Daemon != "" {
+		// A second line of defence for a daemon, which needs no name of a user's. PgBouncer refuses the parameter.
+		pinned := config.Copy()
+		pinned.ConnConfig.RuntimeParams["search_path"] = "pg_catalog, pg_temp"
+		if db, err := open(ctx, pinned); sqlState(err) != "08P01" {
+			return db, err
+		}
+	}
+	return open(ctx, config)
+}
+
+func open(ctx context.Context, config *pgxpool.Config) (*DB, error) {
 	pool, err := pgxpool.NewWithConfig(ctx, config)
 	if err != nil {
 		return nil, err
@@ -93,4 +105,33 @@ func (db *DB) InTransaction(ctx context.Context, fn func(Store) error) error {
 	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
 		return fn(Store{tx})
 	})
+}
+
+// brief runs a few statements that must not wait long for a lock, with only
+// pg_catalog on the search path. They commit in the packet that sends them.
+func (s Store) brief(ctx context.Context, queue func(*pgx.Batch)) error {
+	batch := &pgx.Batch{}
+	queue(batch)
+	pool, ok := s.q.(*pgxpool.Pool)
+	if !ok {
+		return s.q.SendBatch(ctx, batch).Close()
+	}
+	batch.Queue(`COMMIT`)
+	return pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
+		defer rollBack(ctx, conn)
+		if _, err := conn.Exec(ctx, `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '500ms';
+			SET LOCAL search_path = pg_catalog, pg_temp`); err != nil {
+			return err
+		}
+		return conn.SendBatch(ctx, batch).Close()
+	})
+}
+
+// rollBack ends a transaction if one is open. If that fails, the pool closes the connection, which ends it too.
+func rollBack(ctx context.Context, conn *pgxpool.Conn) {
+	if conn.Conn().PgConn().TxStatus() != 'I' {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		_, _ = conn.Exec(ctx, `ROLLBACK`)
+	}
 }

@@ -44,7 +44,7 @@ func (s Store) EndFrozenClaims(ctx context.Context) (ended int, err error) {
 // Tidy removes what dropped tables and ended watches have left, and the jobs
 // that ended more than retention ago. A retention of 0 keeps them all.
 func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
-	_, err := s.q.Exec(ctx, `SELECT pgtrans._tidy(nullif($1::pg_catalog.interval, '0'))`, retention)
+	_, err := s.q.Exec(ctx, `SELECT pgtrans._tidy($1)`, retention)
 	return err
 }
 

@@ -158,7 +158,7 @@ LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     l pgtrans._layout;
     key pgtrans._key := pgtrans._key_of(c.source_table);
-    names text[] := c.source_column || pgtrans._result_columns(c.target_column);
+    names text[] := ARRAY[c.source_column, c.target_column] || c.side_columns;
 BEGIN
     l.source_table := pgtrans._table_name(c.source_table);
     l.target_table := CASE WHEN c.target_table = c.source_table THEN l.source_table ELSE pgtrans._table_name(c.target_table) END;

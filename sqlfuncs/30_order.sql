@@ -209,6 +209,7 @@ BEGIN
     c.source_column := pgtrans._choose_source(source_table, source_column);
     c.target_table := source_table;
     c.target_column := coalesce(target_column, c.source_column || '_' || target_srid);
+    c.side_columns := (pgtrans._result_columns(c.target_column))[2:4];
     c.target_srid := target_srid;
     c.parameter_set := parameter_set;
     c.heights := coalesce(heights, 'keep');
@@ -269,9 +270,9 @@ CREATE OR REPLACE FUNCTION pgtrans._store_conversion(c pgtrans.conversion) RETUR
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     PERFORM pgtrans._open_access();
-    INSERT INTO pgtrans.conversion (mode, source_table, source_column, target_table, target_column, target_srid, parameter_set,
+    INSERT INTO pgtrans.conversion (mode, source_table, source_column, target_table, target_column, side_columns, target_srid, parameter_set,
                                     heights, inverse, recipe, fresh, search_path, key_by_name, key_by_number)
-    VALUES (c.mode, c.source_table, c.source_column, c.target_table, c.target_column, c.target_srid, c.parameter_set,
+    VALUES (c.mode, c.source_table, c.source_column, c.target_table, c.target_column, c.side_columns, c.target_srid, c.parameter_set,
             c.heights, c.inverse, c.recipe, c.fresh, c.search_path, c.key_by_name, c.key_by_number)
     RETURNING * INTO c;
     RETURN c;

@@ -145,8 +145,8 @@ BEGIN
     END IF;
     c := found[1];
     key := pgtrans._require_key(c.source_table);
-    c.source_column := coalesce((pgtrans._watched_columns(c.id, relation))[1], c.source_column);
-    c.target_column := coalesce((pgtrans._watched_columns(c.id, relation))[2], c.target_column);
+    SELECT n[1], n[2], n[3:5] INTO c.source_column, c.target_column, c.side_columns
+    FROM coalesce(pgtrans._watched_columns(c.id, relation), ARRAY[c.source_column, c.target_column] || c.side_columns) n;
     EXECUTE format('SELECT s.%I, r.%I FROM %s s, %s r WHERE false', c.source_column, c.target_column, c.source_table, relation);
     -- A row of a watched table may be waiting for its result.
     c.fresh := c.mode = 'watch' AND c.ended_at IS NULL;

@@ -64,7 +64,7 @@ CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter', 'operator');
 
 -- Leaves nothing of the table's own code to run later, when the daemon's role is back in charge:
 -- deferred triggers and held cursors would run at commit, and temporary objects in later batches.
-CREATE OR REPLACE FUNCTION pgtrans._seal() RETURNS void
+CREATE OR REPLACE FUNCTION pgtrans._seal(l pgtrans._layout) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     before bigint;
@@ -77,7 +77,9 @@ BEGIN
                 RAISE triggered_action_exception USING MESSAGE = 'the table''s triggers keep deferring work to the end of the transaction';
             END IF;
             before := pgtrans._command_counter();
+            PERFORM set_config('search_path', l.search_path, true);
             SET CONSTRAINTS ALL IMMEDIATE;
+            PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
             EXIT WHEN pgtrans._command_counter() = before + 2;
         END LOOP;
     END IF;
@@ -123,7 +125,7 @@ BEGIN
                 EXECUTE format('LOCK TABLE %s IN SHARE MODE', l.source_table);
             END IF;
     END CASE;
-    PERFORM pgtrans._seal();
+    PERFORM pgtrans._seal(l);
     RETURN reply;
 END
 $$;

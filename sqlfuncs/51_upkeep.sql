@@ -54,14 +54,14 @@ BEGIN
         INSERT INTO pgtrans.job (kind, conversion_id, ordered_by) VALUES ('watch', c.id, c.ordered_by);
     END IF;
     UPDATE pgtrans.row_error SET target_column = names[2] WHERE conversion_id = c.id AND names[2] <> c.target_column;
-    UPDATE pgtrans.conversion SET source_column = names[1], target_column = names[2], members = present_members, error = NULL,
+    UPDATE pgtrans.conversion SET source_column = names[1], target_column = names[2], side_columns = names[3:5], members = present_members, error = NULL,
         key_by_name = (l.key).by_name, key_by_number = (l.key).by_number, resume_at = '-infinity'
     WHERE id = c.id;
     PERFORM pg_notify('pgtrans_edit', '');
 END
 $$;
 
--- Removes what dropped tables, ended watches and dead daemons have left, and jobs older than retention (NULL keeps all).
+-- Removes what dropped tables, ended watches and dead daemons have left, and jobs older than retention (0 keeps all).
 CREATE OR REPLACE FUNCTION pgtrans._tidy(retention interval) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '100ms' AS $$
 DECLARE
@@ -85,7 +85,7 @@ BEGIN
         EXECUTE format('DROP FUNCTION %s', unused.routine);
         DELETE FROM pgtrans.edit_queue WHERE conversion_id = unused.id;
     END LOOP;
-    DELETE FROM pgtrans.job WHERE finished_at < clock_timestamp() - retention;
+    DELETE FROM pgtrans.job WHERE retention > '0' AND finished_at < clock_timestamp() - retention;
     DELETE FROM pgtrans.conversion c WHERE mode = 'verify' AND NOT EXISTS (SELECT FROM pgtrans.job WHERE conversion_id = c.id);
     DELETE FROM pgtrans.daemon WHERE seen_at < clock_timestamp() - interval '1 hour';
 END

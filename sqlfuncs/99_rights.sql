@@ -20,6 +20,10 @@ BEGIN
     FOREACH object IN ARRAY '{pgtrans.edit_queue,pgtrans.job_chunk}'::text[] LOOP
         CALL pgtrans._policy(object::regclass, 'hide', 'USING (false)');
     END LOOP;
+    -- The owner may have ordered work before the roles existed.
+    FOR object IN SELECT oid::regprocedure FROM pg_proc WHERE pronamespace = 'pgtrans_access'::regnamespace AND proowner = pgtrans._me() LOOP
+        CALL pgtrans._grant('EXECUTE ON ROUTINE ' || object, 'daemon');
+    END LOOP;
     FOR object IN SELECT oid::regprocedure FROM pg_proc WHERE pronamespace = 'pgtrans'::regnamespace AND prosecdef LOOP
         EXECUTE format('REVOKE ALL ON ROUTINE %s FROM PUBLIC', object);
     END LOOP;

@@ -1,0 +1,223 @@
+package integration
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+var (
+	faults       = flag.Int("faults", 12, "number of faults that TestSoak injects")
+	seed         = flag.Uint64("seed", 1, "seed of TestSoak's faults and edits")
+	withoutGuard = flag.Bool("without-guard", false, "remove the stale-write guard, to see TestSoak fail")
+)
+
+const (
+	soakEditors = 4
+	soakParcels = 8000
+	soakArchive = 4000
+)
+
+// BMN is Gauss-Krüger plus 750 km, so a whole snapshot can be checked quickly and without our own arithmetic.
+const staleRows = `SELECT count(*) FROM parcel WHERE (CASE geom_31259_status
+	WHEN 'ok' THEN abs(ST_XMin(geom_31259) - 750000 - ST_XMin(geom)) + abs(ST_YMax(geom_31259) - ST_YMax(geom)) < 1e-5
+	WHEN 'failed' THEN geom_31259 IS NULL AND ST_YMin(geom) > 5e6
+	WHEN 'pending' THEN geom_31259 IS NULL END) IS NOT TRUE`
+
+// soak is the state that the goroutines of TestSoak share.
+type soak struct {
+	t                *testing.T
+	db               *database
+	daemons          [3]*server
+	edits, snapshots atomic.Int64
+}
+
+func TestSoak(t *testing.T) {
+	t.Parallel()
+	own := startCluster(t, nil)
+	if err := makeTemplates(t.Context(), own); err != nil {
+		t.Fatal(err)
+	}
+	db := cloneDatabase(t, own, pgtransTemplate)
+	s := &soak{t: t, db: db}
+	db.parcels("parcel", soakParcels)
+	db.parcels("archive", soakArchive)
+	db.exec(`ALTER TABLE archive ADD writes int NOT NULL DEFAULT 0;
+		CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes := OLD.writes + 1; RETURN NEW; END $$;
+		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
+		SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
+	if *withoutGuard {
+		db.exec(strings.NewReplacer("t.ctid = u.tid AND t.xmin = u.version", "true", "l.plain", "false", "t.tableoid = u.relation", "true").
+			Replace(db.text("SELECT pg_get_functiondef('pgtrans._write_rows'::regproc)")))
+	}
+	for i := range s.daemons {
+		s.daemons[i] = db.serve()
+	}
+
+	ctx, stop := context.WithCancel(t.Context())
+	var group sync.WaitGroup
+	defer group.Wait()
+	defer stop()
+	for n := range soakEditors {
+		random := rand.New(rand.NewPCG(*seed, uint64(n)))
+		group.Go(func() { s.repeat(ctx, 5*time.Millisecond, func(c *pgx.Conn) error { return s.edit(c, random, n) }) })
+	}
+	group.Go(func() { s.repeat(ctx, 30*time.Millisecond, s.checkSnapshot) })
+	group.Go(func() { s.repeat(ctx, 200*time.Millisecond, orderBulkJob) })
+	injected := s.injectFaults(rand.New(rand.NewPCG(*seed, soakEditors)))
+	stop()
+	group.Wait()
+	if t.Failed() {
+		return
+	}
+
+	db.session = db.another()
+	db.eventually("SELECT count(*) FROM pgtrans.job WHERE state IN ('queued', 'running')", "0")
+	db.eventually("SELECT count(*) FROM pgtrans.edit_queue", "0")
+	db.want("SELECT count(*) FROM parcel WHERE geom_31259_status = 'pending'", "0")
+	db.want(staleRows, "0")
+	db.want(`SELECT count(*) FROM (SELECT id::text FROM parcel WHERE geom_31259_status = 'failed') p
+		FULL JOIN pgtrans.row_error e ON e.row_key = p.id WHERE p.id IS NULL OR e.row_key IS NULL`, "0")
+	db.want("SELECT DISTINCT state, rows_done = rows_total FROM pgtrans.job", "done|t")
+	db.want("SELECT DISTINCT rows_done, rows_failed FROM pgtrans.job WHERE kind = 'convert'", fmt.Sprint(soakArchive, "|0"))
+	jobs := value[int](db.session, "SELECT count(*) FROM pgtrans.job WHERE kind = 'convert'")
+	db.want("SELECT DISTINCT writes FROM archive", fmt.Sprint(jobs))
+	db.settled("archive", soakArchive)
+	if s.edits.Load() == 0 || s.snapshots.Load() == 0 {
+		t.Error("the editors or the checker never ran")
+	}
+	t.Logf("faults %v; %d editor transactions, %d snapshots checked, %d bulk jobs with %d rows, %s parcels at the end",
+		injected, s.edits.Load(), s.snapshots.Load(), jobs, jobs*soakArchive, db.text("SELECT count(*) FROM parcel"))
+}
+
+// injectFaults deals the four kinds in shuffled rounds, so that even a short run has each.
+func (s *soak) injectFaults(random *rand.Rand) map[string]int {
+	injected := map[string]int{}
+	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash"}
+	for n := 0; n < *faults && !s.t.Failed(); n++ {
+		if n%len(kinds) == 0 {
+			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
+		}
+		time.Sleep(time.Duration(200+random.IntN(600)) * time.Millisecond)
+		kind, victim := kinds[n%len(kinds)], random.IntN(len(s.daemons))
+		injected[kind]++
+		switch kind {
+		case "kill":
+			s.daemons[victim].kill()
+			s.daemons[victim] = s.db.serve()
+		case "freeze":
+			s.daemons[victim].signal(syscall.SIGSTOP)
+			time.Sleep(time.Duration(500+random.IntN(2000)) * time.Millisecond)
+			s.daemons[victim].signal(syscall.SIGCONT)
+		case "disconnect":
+			if err := execOnce(s.t.Context(), s.db.url, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '"+daemonRole+"'"); err != nil {
+				s.t.Error(err)
+			}
+		case "crash":
+			if err := errors.Join(s.db.cluster.Crash(), s.db.cluster.Restart(s.t.Context())); err != nil {
+				s.t.Error(err)
+			}
+		}
+		for _, daemon := range s.daemons {
+			if !daemon.running() {
+				s.t.Errorf("a daemon died of the fault %q", kind)
+			}
+		}
+	}
+	return injected
+}
+
+// repeat calls fn until ctx ends. The only error that it forgives is the loss of the server.
+func (s *soak) repeat(ctx context.Context, pause time.Duration, fn func(*pgx.Conn) error) {
+	for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
+		conn, err := pgx.Connect(ctx, s.db.url)
+		if err != nil {
+			continue
+		}
+		for ; err == nil && ctx.Err() == nil; time.Sleep(pause) {
+			err = fn(conn)
+		}
+		if pg, fromServer := errors.AsType[*pgconn.PgError](err); fromServer && !strings.HasPrefix(pg.Code, "57P") || err != nil && !conn.IsClosed() {
+			s.t.Errorf("%s", describe(err))
+			return
+		}
+		_ = conn.Close(ctx)
+	}
+}
+
+func (s *soak) checkSnapshot(conn *pgx.Conn) error {
+	var stale int
+	if err := conn.QueryRow(s.t.Context(), staleRows).Scan(&stale); err != nil {
+		return err
+	}
+	s.snapshots.Add(1)
+	if stale > 0 {
+		return fmt.Errorf("a snapshot has %d stale rows", stale)
+	}
+	return nil
+}
+
+func orderBulkJob(conn *pgx.Conn) error {
+	_, err := conn.Exec(context.Background(), `SELECT pgtrans.throttle(pgtrans.convert_table('archive', 25833), 4000)
+		WHERE NOT EXISTS (SELECT FROM pgtrans.job WHERE kind = 'convert' AND state IN ('queued', 'running'))`)
+	return err
+}
+
+// edit runs one transaction. Editor n has the ids that leave remainder n, so editors cannot
+// collide with each other, and any deadlock or conflict is the daemon's doing.
+func (s *soak) edit(conn *pgx.Conn, random *rand.Rand, n int) error {
+	ctx := s.t.Context()
+	// Half of the edits go to a few rows, to meet the daemon between its read and its write.
+	id := func() int { return random.IntN([]int{5, soakParcels / soakEditors}[random.IntN(2)])*soakEditors + n }
+	newID := func() int { return soakParcels + (1+random.IntN(1<<28))*soakEditors + n }
+	tx, err := conn.Begin(ctx)
+	for range 1 + random.IntN(4) {
+		if err != nil {
+			return err
+		}
+		var sql string
+		switch a, b := id(), id(); random.IntN(12) {
+		case 0:
+			sql = fmt.Sprintf("INSERT INTO parcel (id, geom) VALUES (%d, %s) ON CONFLICT (id) DO UPDATE SET geom = excluded.geom", a, square(fmt.Sprint(b)))
+		case 1:
+			sql = fmt.Sprintf("DELETE FROM parcel WHERE id = %d AND id > 50", a)
+		case 2:
+			sql = fmt.Sprintf("UPDATE parcel SET id = -%[2]d WHERE id = %[1]d AND id > 50 AND NOT EXISTS (SELECT FROM parcel WHERE id = -%[2]d)", a, newID())
+		case 3:
+			sql = fmt.Sprintf("%s WHERE id BETWEEN %d AND %[2]d + 100 AND id %% %d = %d", move, a, soakEditors, n)
+		case 4:
+			sql = fmt.Sprintf("UPDATE parcel SET geom = ST_Translate(geom, 0, CASE WHEN ST_YMin(geom) > 5e6 THEN -5e6 ELSE 5e6 END) WHERE id = %d", a)
+		case 5:
+			sql = fmt.Sprintf("UPDATE parcel SET note = 'seen' WHERE id = %d", a)
+		case 6:
+			fresh := newID()
+			if _, err = tx.Exec(ctx, "DELETE FROM parcel WHERE id = $1", fresh); err == nil {
+				row := fmt.Sprintf("%d\tSRID=31256;POLYGON((%[2]d 341000,9000 341000,9000 341009,%[2]d 341000))\n", fresh, a)
+				_, err = conn.PgConn().CopyFrom(ctx, strings.NewReader(row), "COPY parcel (id, geom) FROM STDIN")
+			}
+			continue
+		default:
+			sql = fmt.Sprintf("%s WHERE id = %d", move, a)
+		}
+		_, err = conn.PgConn().Exec(ctx, sql).ReadAll()
+	}
+	if err != nil {
+		return err
+	}
+	s.edits.Add(1)
+	if random.IntN(8) == 0 {
+		return tx.Rollback(ctx)
+	}
+	return tx.Commit(ctx)
+}
