@@ -58,8 +58,22 @@ type Result struct {
 	Samples int
 	// Coarse says that the file reached its size limit before the tolerance.
 	Coarse bool
-	// Caveat explains a large Error, or is empty.
-	Caveat string
+	// Notes say what else a user of the export has to know.
+	Notes []string
+}
+
+// Summary states the error, and then the notes, a line each.
+func (r *Result) Summary() string {
+	how := "PROJ applies the same parameters"
+	if r.Samples > 0 {
+		how = fmt.Sprintf("measured at %d places", r.Samples)
+	}
+	lines := []string{fmt.Sprintf("Largest error: %.1f mm (%s).", r.Error*1000, how)}
+	if r.Coarse {
+		lines = append(lines, "That is above the tolerance, because the file reached its size limit. "+
+			"A smaller --margin helps, and tinshift follows sharp peaks better than ntv2.")
+	}
+	return strings.Join(append(lines, r.Notes...), "\n")
 }
 
 // job is a request turned to run in the set's own direction.
@@ -80,6 +94,9 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 	if !(j.Tolerance >= 1e-4 && j.Tolerance <= 10) || !(j.Margin >= 0 && j.Margin <= 1e6) {
 		return nil, errors.New("the tolerance must lie between 0.0001 and 10 m, and the margin between 0 and 1,000,000 m")
 	}
+	if (j.Format == NTv2 || j.Format == GTX) && strings.Contains(j.Path, ",") {
+		return nil, fmt.Errorf("PROJ would read the comma in %q as the end of the grid's name; choose another path", j.Path)
+	}
 	if _, err := geodesy.NewTransformer(j.From, j.To, geodesy.Options{Set: j.Set.Position, HeightSet: j.Set.Heights, Heights: j.Heights}); err != nil {
 		return nil, err
 	}
@@ -92,6 +109,9 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 	}
 	if backwards {
 		j.steps = j.steps.reversed()
+	}
+	if j.Format == NTv2 {
+		j.Notes = append(j.Notes, fmt.Sprintf("The grid itself runs from %s to %s.", j.From.Datum(), j.To.Datum()))
 	}
 	j.Pipeline = j.steps.String()
 	// The reserve covers peaks between the samples, PROJ's single precision
@@ -187,6 +207,7 @@ func (j *job) transformer(from, to *geodesy.System, heights geodesy.Heights) (*g
 func (j *job) storedGrid() {
 	if j.Format == Pipeline {
 		j.Path = j.Set.GridFile
+		j.Notes = append(j.Notes, fmt.Sprintf("PROJ has to find %q in its data folder; --format %s -o FILE writes the grid.", j.Path, j.Set.Method))
 	} else {
 		j.File, j.Contents = j.Set.Grid, "the file that was loaded"
 	}

@@ -220,7 +220,8 @@ func (j *job) spatial(shift steps, reference float64) error {
 	back := solid.Reverse()
 	if j.Set.Method == "molodensky" {
 		back = nil
-		j.Caveat = fmt.Sprintf("nearly all of that arises from %s to %s, because PROJ reverses Molodensky's formulas only approximately", to.Datum(), from.Datum())
+		j.Notes = append(j.Notes, fmt.Sprintf("Nearly all of that arises from %s to %s, because PROJ reverses Molodensky's formulas only approximately.",
+			to.Datum(), from.Datum()))
 	}
 	for _, p := range places {
 		j.compare(level, solid, back, p, before, after)

@@ -3,6 +3,7 @@
 package paramset
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -44,6 +45,19 @@ type Set struct {
 
 // IsGrid reports whether the set needs Grid.
 func (s *Set) IsGrid() bool { return s.Method == NTv2 || s.Method == GTX }
+
+// String describes the set in one line.
+func (s *Set) String() string {
+	label := func(d geodesy.Datum) string { return cmp.Or(string(d), "a local system") }
+	text := fmt.Sprintf("%q: %s from %s to %s", s.Name, s.Method, label(s.SourceDatum), label(s.TargetDatum))
+	if s.Kind == Height {
+		text = fmt.Sprintf("%q: %s heights on %s", s.Name, s.Method, label(s.SourceDatum))
+	}
+	if s.Area != nil {
+		text += ", for " + s.Area.String()
+	}
+	return text
+}
 
 // GridParameters are the parameters of a grid.
 type GridParameters struct {

@@ -210,8 +210,12 @@ type faults struct {
 }
 
 func (fs *faults) add(file string, line int, err error) {
+	fs.keep(&Error{File: file, Line: line, Err: err})
+}
+
+func (fs *faults) keep(err error) {
 	if fs.count++; fs.count <= maxErrors {
-		fs.errs = append(fs.errs, &Error{File: file, Line: line, Err: err})
+		fs.errs = append(fs.errs, err)
 	}
 }
 

@@ -81,3 +81,10 @@ func (s Store) PointSetNames(ctx context.Context) ([]string, error) {
 	rows, _ := s.q.Query(ctx, `SELECT DISTINCT point_set FROM pgtrans.point ORDER BY 1 LIMIT 20`)
 	return pgx.CollectRows(rows, pgx.RowTo[string])
 }
+
+// CheckOrder fails if points in sourceSRID cannot be transformed as ordered.
+// Unlike [Store.Recipe] it marks no set as used.
+func (s Store) CheckOrder(ctx context.Context, sourceSRID int, o Order) error {
+	_, err := s.q.Exec(ctx, `SELECT pgtrans._recipe($1, $2, nullif($3, ''), $4, $5)`, sourceSRID, o.TargetSRID, o.ParameterSet, o.Heights, o.Inverse)
+	return err
+}

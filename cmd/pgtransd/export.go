@@ -1,0 +1,54 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/pgtrans/pgtrans/internal/pointfile"
+	"github.com/pgtrans/pgtrans/internal/pointio"
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+func (a *app) exportCommand() *cobra.Command {
+	var (
+		out     writeFlags
+		set     string
+		results bool
+	)
+	cmd := &cobra.Command{
+		Use:   "export --set NAME",
+		Short: "Write a point set, or its results, to a file",
+		Long: `Write the points of a set, or their results, as CSV, GeoJSON or xlsx.
+
+A point without coordinates keeps its row. The reason goes to standard error,
+and the exit code is 3. Parameter sets leave through "pgtransd set export".`,
+		Example: `  pgtransd export --set old
+  pgtransd export --set field --results --decimals 3 -o field.xlsx`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if set == "" {
+				return usageErrorf(cmd, "name the point set with --set")
+			}
+			if err := out.check(cmd); err != nil {
+				return err
+			}
+			return a.withDatabase(cmd.Context(), func(db *repository.DB) error {
+				points, srid, err := pointio.Export(cmd.Context(), db.Store, set, results)
+				if err != nil {
+					return err
+				}
+				system, err := storedSystems(cmd.Context(), db)(srid)
+				if err != nil {
+					return err
+				}
+				if failed, _ := points.Failures(); failed < len(points.Records) {
+					tell(cmd, "%s in %s.", countOf(len(points.Records), "point"), system)
+				}
+				return out.write(cmd, points, system)
+			})
+		},
+	}
+	cmd.Flags().StringVar(&set, "set", "", "the `name` of the point set")
+	cmd.Flags().BoolVar(&results, "results", false, "write the transformed coordinates and their status")
+	out.add(cmd, pointfile.Exact, "write to this `file` instead of standard output")
+	return cmd
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/internal/offline"
+	"github.com/pgtrans/pgtrans/internal/paramset"
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+// group returns a command that only holds others, and fails on an unknown one.
+func group(use, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
+func (a *app) gridCommand() *cobra.Command {
+	return group("grid", "Store NTv2 and GTX grids in the database", a.gridLoadCommand())
+}
+
+func (a *app) gridLoadCommand() *cobra.Command {
+	var (
+		name, origin      string
+		isDefault, offset bool
+		accuracy          float64
+	)
+	cmd := &cobra.Command{
+		Use:   "load FILE --name NAME --from SRID --to SRID",
+		Short: "Store an NTv2 grid as a parameter set, or a GTX grid as a height set",
+		Long: `Store a grid in the database, so that every daemon has the same one.
+
+An NTv2 grid (.gsb) becomes a parameter set between the datums of --from and
+--to. It applies in both directions and to every system on those datums.
+A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.`,
+		Example: `  pgtransd grid load /usr/share/proj/BETA2007.gsb --name beta2007 --from 4314 --to 4258 --default
+  pgtransd grid load /usr/share/proj/egm96_15.gtx --name egm96 --from 4326`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			data, err := offline.ReadFile(args[0])
+			if err != nil {
+				return err
+			}
+			file, given := paramset.GridFile{Path: args[0], Data: data, Undulation: !offset}, cmd.Flags().Changed
+			switch gtx := paramset.GridMethod(args[0], data) == paramset.GTX; {
+			case name == "" || cmd.Flag("from").Value.String() == "" || !gtx && cmd.Flag("to").Value.String() == "":
+				return usageErrorf(cmd, "a grid needs --name and --from, and an NTv2 grid --to as well")
+			case gtx && isDefault:
+				return usageErrorf(cmd, "a height set cannot be a default: it is named as heights in each call")
+			case !gtx && offset:
+				return usageErrorf(cmd, "--offset is for a GTX grid")
+			case !(accuracy >= 0 && accuracy < 1e6):
+				return usageErrorf(cmd, "--accuracy is a length in metres")
+			case given("accuracy"):
+				file.Accuracy = &accuracy
+			}
+			return a.withDatabase(cmd.Context(), func(db *repository.DB) error {
+				if file.Source, err = parseSystem(cmd, "from", storedSystems(cmd.Context(), db)); err != nil {
+					return err
+				}
+				if file.Target, err = parseSystem(cmd, "to", storedSystems(cmd.Context(), db)); err != nil {
+					return err
+				}
+				set, err := paramset.FromGrid(name, file)
+				if err != nil {
+					return err
+				}
+				set.Origin = cmp.Or(origin, set.Origin)
+				return addSet(cmd, db, set, isDefault)
+			})
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&name, "name", "", "the `name` of the new set")
+	flags.String("from", "", "any `SRID` on the datum that the grid starts from")
+	flags.String("to", "", "any `SRID` on the datum that an NTv2 grid leads to")
+	flags.BoolVar(&isDefault, "default", false, "use the grid between these datums unless a call names another set")
+	flags.Float64Var(&accuracy, "accuracy", 0, "the accuracy that the publisher states, in `metres`")
+	flags.StringVar(&origin, "origin", "", "who published the grid, as free `text` (default: the file's name)")
+	flags.BoolVar(&offset, "offset", false, "the GTX grid leads from one levelled height to another, and is no geoid")
+	return cmd
+}
+
+// addSet stores a set and says how it is used.
+func addSet(cmd *cobra.Command, db *repository.DB, set *paramset.Built, isDefault bool) error {
+	id, err := catalog.Add(cmd.Context(), db, set.Set, isDefault)
+	if err != nil {
+		return err
+	}
+	out := cmd.OutOrStdout()
+	fmt.Fprintf(out, "Stored set %d, %s.\n", id, set)
+	switch {
+	case set.Heights != nil:
+		fmt.Fprintln(out, "Name it as heights to add it to Z, and with inverse to subtract it.")
+	case isDefault:
+		fmt.Fprintln(out, "It is now the default between these datums. Work that was already ordered keeps its set.")
+	default:
+		fmt.Fprintln(out, "Name it as parameter_set to use it.")
+	}
+	return nil
+}

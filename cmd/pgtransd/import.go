@@ -1,0 +1,146 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pgtrans/pgtrans/internal/offline"
+	"github.com/pgtrans/pgtrans/internal/pointfile"
+	"github.com/pgtrans/pgtrans/internal/pointio"
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+type importFlags struct {
+	in                          readFlags
+	set, targetSet, transformTo string
+	replace                     bool
+	order                       repository.Order
+}
+
+func (a *app) importCommand() *cobra.Command {
+	f := &importFlags{}
+	cmd := &cobra.Command{
+		Use:   "import FILE --set NAME --srid N",
+		Short: "Import a point file into pgtrans.point, all or nothing",
+		Long: `Import a point list (text, xlsx, GeoJSON or QGIS .points; - is standard input)
+into a point set. If any row is wrong, nothing is imported.`,
+		Example: `  pgtransd import old.csv --set old --srid 31466
+  pgtransd import pairs.xlsx --set old --srid 31466 --target-set new --target-srid 25832
+  pgtransd import field.txt --set field --srid 31256 --transform-to 25833`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := f.check(cmd); err != nil {
+				return err
+			}
+			file, err := f.in.parse(cmd, args[0])
+			if err != nil {
+				return err
+			}
+			return a.withDatabase(cmd.Context(), func(db *repository.DB) error { return f.run(cmd, db, file) })
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.set, "set", "", "the `name` of the point set")
+	flags.String("srid", "", "the `SRID` of the points, 0 for a local system (default: what the file states)")
+	flags.StringVar(&f.targetSet, "target-set", "", "the `name` of a second set, for the target side of a file that holds both")
+	flags.String("target-srid", "", "the `SRID` of that side")
+	flags.BoolVar(&f.replace, "replace", false, "remove the points that the set has, instead of adding to them")
+	flags.StringVar(&f.transformTo, "transform-to", "", "have the daemon transform the points to this `SRID`")
+	flags.StringVar(&f.order.ParameterSet, "parameter-set", "", "the `name` of the set for --transform-to (default: that of the two datums)")
+	flags.StringVar(&f.order.Heights, "heights", "keep", "`keep`, ellipsoidal or the name of a height set, for --transform-to")
+	flags.BoolVar(&f.order.Inverse, "inverse", false, "reverse a height set, or a set whose two sides are the same system")
+	f.in.add(cmd)
+	f.in.addSide(cmd)
+	return cmd
+}
+
+func (f *importFlags) check(cmd *cobra.Command) (err error) {
+	given := cmd.Flags().Changed
+	switch {
+	case f.set == "":
+		return usageErrorf(cmd, "name the point set with --set")
+	case f.targetSet != "" && (f.targetSet == f.set || f.in.side != ""):
+		return usageErrorf(cmd, "--target-set needs a name of its own, and no --side")
+	case given("target-srid") && f.targetSet == "":
+		return usageErrorf(cmd, "--target-srid goes with --target-set; to have the points transformed, use --transform-to")
+	case f.transformTo != "":
+		if f.order.TargetSRID, err = offline.ParseSRID(f.transformTo); err != nil {
+			return usageErrorf(cmd, "--transform-to: %w", err)
+		}
+	case given("parameter-set") || given("heights") || given("inverse"):
+		return usageErrorf(cmd, "--parameter-set, --heights and --inverse go with --transform-to")
+	}
+	return nil
+}
+
+func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile.File) error {
+	side := pointfile.Side(f.in.side)
+	switch {
+	case f.targetSet != "" && !file.Paired():
+		return usageErrorf(cmd, "--target-set needs source and target side by side, as in --columns name,source_east,source_north,target_east,target_north")
+	case f.targetSet != "":
+		side = pointfile.Source
+	case file.Paired() && side == pointfile.Only:
+		return usageErrorf(cmd, "the file holds source and target side by side; import both with --target-set, or one with --side")
+	}
+	first, err := f.prepare(cmd, db, file, side, f.set, "srid")
+	if err != nil {
+		return err
+	}
+	if f.transformTo != "" {
+		first.Order = &f.order
+	}
+	imports := []pointio.Import{first}
+	if f.targetSet != "" {
+		second, err := f.prepare(cmd, db, file, pointfile.Target, f.targetSet, "target-srid")
+		if err != nil {
+			return err
+		}
+		imports = append(imports, second)
+	}
+	counts := make([]pointio.Counts, len(imports))
+	err = db.InTransaction(cmd.Context(), func(store repository.Store) (err error) {
+		for i := 0; i < len(imports) && err == nil; i++ {
+			counts[i], err = imports[i].Run(cmd.Context(), store)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for i, c := range counts {
+		text := fmt.Sprintf("Imported %s into set %q, SRID %d", countOf(c.Added, "point"), imports[i].Set, imports[i].SRID)
+		if c.Removed > 0 {
+			text += fmt.Sprintf(", in place of %d", c.Removed)
+		}
+		if c.Disabled > 0 {
+			text += fmt.Sprintf("; left out %d disabled", c.Disabled)
+		}
+		fmt.Fprintln(cmd.OutOrStdout(), text+".")
+	}
+	return nil
+}
+
+func (f *importFlags) prepare(cmd *cobra.Command, db *repository.DB, file *pointfile.File, side pointfile.Side, set, flag string) (pointio.Import, error) {
+	im := pointio.Import{Set: set, SRID: file.SRID(side), Replace: f.replace}
+	var err error
+	if text := cmd.Flag(flag).Value.String(); text != "" {
+		if im.SRID, err = offline.ParseSRID(text); err != nil {
+			return im, usageErrorf(cmd, "--%s: %w", flag, err)
+		}
+	} else if im.SRID == 0 {
+		return im, usageErrorf(cmd, "name the system of the points with --%s, or pass 0 for a local one", flag)
+	}
+	system, err := storedSystems(cmd.Context(), db)(im.SRID)
+	if err != nil {
+		return im, err
+	}
+	if im.List, err = readPoints(cmd, file, side, system); err == nil {
+		err = im.List.Check(system)
+	}
+	if err != nil {
+		return im, fmt.Errorf("%w\nNothing was imported", err)
+	}
+	return im, nil
+}
