@@ -53,8 +53,9 @@ func TestConvertToTable(t *testing.T) {
 	op.wantError("SELECT pgtrans.convert_table('parcel', 25833, target_table => 'precious')", "already exists")
 }
 
-func TestEveryGeometryType(t *testing.T) {
-	db := servedDatabase(t)
+// shapes creates the table shape with every geometry type in every dimension.
+func (db *database) shapes() {
+	db.t.Helper()
 	db.exec("CREATE TABLE shape (id serial PRIMARY KEY, geom geometry)")
 	const ring = "(0 0,9 0,9 9,0 0)"
 	for _, wkt := range []string{
@@ -68,6 +69,11 @@ func TestEveryGeometryType(t *testing.T) {
 		db.exec(`INSERT INTO shape (geom) SELECT unnest(ARRAY[g, ST_Force3DZ(g, 200), ST_Force3DM(g, 7), ST_Force4D(g, 200, 7)])
 			FROM ST_Translate(ST_GeomFromText($1, 31256), 2950, 341000) g`, wkt)
 	}
+}
+
+func TestEveryGeometryType(t *testing.T) {
+	db := servedDatabase(t)
+	db.shapes()
 	db.run("pgtrans.convert_table('shape', 25833)")
 	db.want("SELECT srid FROM geometry_columns WHERE f_geometry_column = 'geom_25833'", "25833")
 	db.want(`SELECT ST_AsText(geom) FROM shape WHERE (geom_25833_status = 'ok' AND ST_SRID(geom_25833) = 25833

@@ -35,17 +35,71 @@ COMMENT ON COLUMN pgtrans.parameter_set.source_datum IS 'Empty for a local syste
 COMMENT ON COLUMN pgtrans.parameter_set.accuracy IS 'Metres.';
 COMMENT ON COLUMN pgtrans.parameter_set.area IS 'The box in degrees outside which the set is refused.';
 
-CREATE TABLE pgtrans.built_in_system (
+CREATE TABLE pgtrans.prussian_system (
+    number integer PRIMARY KEY,
     name text NOT NULL,
-    srid integer UNIQUE,
-    prussian_number integer UNIQUE,
-    datum text NOT NULL,
     proj text NOT NULL,
-    wkt text NOT NULL,
-    CHECK (num_nonnulls(srid, prussian_number) = 1)
+    wkt text NOT NULL
 );
-ALTER TABLE pgtrans.built_in_system REPLICA IDENTITY FULL;
-COMMENT ON TABLE pgtrans.built_in_system IS 'The systems that pgtransd knows by itself. Rewritten by pgtransd migrate.';
+COMMENT ON TABLE pgtrans.prussian_system IS 'What pgtrans.register_prussian_systems() adds to spatial_ref_sys. Rewritten by pgtransd migrate.';
+
+-- The records of pgtrans.transform(). In them and in its functions, points are arrays {x, y, z}, and
+-- positions {longitude, latitude, height} in radians and metres.
+
+-- A reference system. Parameters are in degrees from Greenwich and in metres.
+CREATE TYPE pgtrans._crs AS (
+    srid integer,
+    definition jsonb,           -- {srid, proj, wkt, datum}, as the daemon reads it
+    label text,
+    datum text,
+    method text,                -- local, longlat, geocent or the projection
+    a float8, f float8, e float8,
+    lon0 float8, lat0 float8, lat1 float8, lat2 float8, k0 float8, x0 float8, y0 float8,
+    unit float8,                -- in metres, or in degrees for longlat
+    area float8[],              -- of the datum: {west, south, east, north}, or NULL
+    zoned boolean,              -- a strip whose meridian has the easting 500 km, with or without a prefix
+    extent float8[],            -- {min x, min y, max x, max y} from the origin
+    radius float8,              -- this and the rest: see pgtrans._prepare()
+    origin float8, ratio float8, lift float8,
+    alpha float8[], beta float8[]);
+
+-- A published set, and the way it is to be run.
+CREATE TYPE pgtrans._shift AS (
+    name text,
+    method text,                -- helmert, molodensky or geographic_offset
+    area float8[],
+    backwards boolean,
+    height_on_arrival boolean,  -- kept heights are taken at 0 on the ellipsoid that is being reached
+    offsets float8[],           -- metres, or radians for geographic_offset
+    matrix float8[],            -- already inverted if backwards
+    da float8, df float8);
+
+-- Residuals that are distributed over a plane. See geodesy/distribute.
+CREATE TYPE pgtrans._field AS (
+    method text,
+    x float8[], y float8[], dx float8[], dy float8[], dz float8[],
+    triangles integer[], boundary integer[], outline float8[]);
+
+-- A fitted set. See Transformation in geodesy/fit.
+CREATE TYPE pgtrans._fit AS (
+    name text,
+    origin float8[], offsets float8[], matrix float8[], back float8[], chart float8[],
+    field pgtrans._field);
+
+-- The way from source to target: [to near] [height set] set from near to far [height set] [to target].
+CREATE TYPE pgtrans._route AS (
+    source pgtrans._crs, target pgtrans._crs,
+    near pgtrans._crs, far pgtrans._crs,    -- the same, but geographic for geocentric where a height set needs that
+    set pgtrans.parameter_set,
+    entry pgtrans._crs, exit pgtrans._crs,  -- the systems of a fit or grid, in the order of travel
+    backwards boolean,
+    spatial boolean,                        -- the set can transform Z
+    ellipsoidal boolean,                    -- and is to do so
+    needs_z boolean,
+    height_set pgtrans.parameter_set,
+    lookup pgtrans._crs,                    -- NULL for a constant
+    height_first boolean,
+    height_sign float8);
 
 CREATE TABLE pgtrans.conversion (
     id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

@@ -73,24 +73,22 @@ func (s Store) Recipe(ctx context.Context, sourceSRID int, o Order) (recipe json
 // BuiltIn is what Migrate copies from the binary into the database.
 type BuiltIn struct {
 	Sets    []ParameterSet
-	Systems []BuiltInSystem
+	Systems []PrussianSystem
 }
 
-// BuiltInSystem is a row of pgtrans.built_in_system. It has either an SRID or a Prussian number.
-type BuiltInSystem struct {
-	Name           string `json:"name"`
-	SRID           int    `json:"srid,omitempty"`
-	PrussianNumber int    `json:"prussian_number,omitempty"`
-	Datum          string `json:"datum"`
-	Proj           string `json:"proj"`
-	WKT            string `json:"wkt"`
+// PrussianSystem is a row of pgtrans.prussian_system.
+type PrussianSystem struct {
+	Number int    `json:"number"`
+	Name   string `json:"name"`
+	Proj   string `json:"proj"`
+	WKT    string `json:"wkt"`
 }
 
 // store leaves sets that exist alone, and never takes the default from a set that has it.
 func (b BuiltIn) store(ctx context.Context, tx pgx.Tx, postgis string) error {
 	batch := &pgx.Batch{}
-	batch.Queue(`DELETE FROM pgtrans.built_in_system`)
-	batch.Queue(`INSERT INTO pgtrans.built_in_system SELECT * FROM jsonb_populate_recordset(NULL::pgtrans.built_in_system, $1)`, b.Systems)
+	batch.Queue(`DELETE FROM pgtrans.prussian_system`)
+	batch.Queue(`INSERT INTO pgtrans.prussian_system SELECT * FROM jsonb_populate_recordset(NULL::pgtrans.prussian_system, $1)`, b.Systems)
 	batch.Queue(fmt.Sprintf(`
 		INSERT INTO pgtrans.parameter_set (name, source_datum, target_datum, method, parameters, accuracy, area, origin, is_default, built_in)
 		SELECT name, source_datum, target_datum, method, parameters, accuracy, %s.st_makeenvelope(area[1], area[2], area[3], area[4], 4326), origin,

@@ -1,60 +1,41 @@
 -- Reference systems, as read from spatial_ref_sys.
 
--- The datum named by a WKT. Ferro datums are their Greenwich twins, and WGS 84 counts as ETRS89.
-CREATE OR REPLACE FUNCTION pgtrans._datum(wkt text) RETURNS text
-LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    found text[] := regexp_match(wkt,
-        '[[,]\s*DATUM\["([^"]*)"(?:\s*,\s*(?:SPHEROID|ELLIPSOID|TOWGS84)\[(?:[^][]|\[[^][]*\])*\])*(?:\s*,\s*(?:AUTHORITY|ID)\["EPSG",\s*"?(\d+))?');
-    name text := regexp_replace(lower(regexp_replace(found[1], '^D_', '')), '[^a-z0-9+]', '', 'g');
-BEGIN
-    RETURN CASE
-        WHEN found[2] IN ('6312', '6805') OR name ~ '^(mgi|milit.*geographisches?institute?)(ferro)?$' THEN 'MGI'
-        WHEN found[2] = '6314' OR name IN ('dhdn', 'deutscheshauptdreiecksnetz') THEN 'DHDN'
-        WHEN found[2] IN ('6258', '6326') OR name ~ '^(etrs(19)?89|europeanterrestrialreferencesystem1989|wgs(19)?84|worldgeodeticsystem1984)(ensemble)?$' THEN 'ETRS89'
-        WHEN found[2] IN ('6149', '6801') OR name = 'ch1903' THEN 'CH1903'
-        WHEN found[2] = '6150' OR name = 'ch1903+' THEN 'CH1903+'
-        WHEN found[2] = '6230' OR name IN ('ed50', 'europeandatum1950', 'european1950') THEN 'ED50'
-        ELSE coalesce('EPSG:' || found[2], found[1])
-    END;
-END
-$$;
-
--- Returns {srid, proj, datum, wkt}, or raises if pgtrans cannot work with the system.
-CREATE OR REPLACE FUNCTION pgtrans._system(srid integer) RETURNS jsonb
+-- Raises if pgtrans cannot work with the system.
+CREATE OR REPLACE FUNCTION pgtrans._crs_of(srid integer) RETURNS pgtrans._crs
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    proj text;
-    wkt text;
-    datum text;
-    unsupported text;
+    definition jsonb := '{"srid": 0}';
+    s pgtrans._crs;
 BEGIN
-    IF srid = 0 THEN
-        RETURN '{"srid": 0, "datum": ""}';
+    IF srid IS DISTINCT FROM 0 THEN
+        SELECT jsonb_build_object('srid', r.srid, 'proj', trim(r.proj4text), 'wkt', r.srtext) INTO definition
+        FROM @postgis@.spatial_ref_sys r WHERE r.srid = _crs_of.srid;
+        IF NOT FOUND THEN
+            RAISE invalid_parameter_value USING MESSAGE = format('SRID %s is not in spatial_ref_sys', srid),
+                HINT = 'Check the number, or add the system with pgtrans.register_system().';
+        END IF;
     END IF;
-    SELECT trim(s.proj4text), s.srtext INTO proj, wkt FROM @postgis@.spatial_ref_sys s WHERE s.srid = _system.srid;
-    IF NOT FOUND THEN
-        RAISE invalid_parameter_value USING MESSAGE = format('SRID %s is not in spatial_ref_sys', srid),
-            HINT = 'Check the number, or add the system with pgtrans.register_system().';
-    END IF;
-    unsupported := coalesce(substring(proj FROM '\+proj=(\S+)'), '(none)');
-    IF unsupported NOT IN ('longlat', 'latlong', 'geocent', 'tmerc', 'etmerc', 'utm', 'lcc', 'somerc', 'cass', 'merc', 'webmerc') THEN
-        RAISE feature_not_supported USING MESSAGE = format('SRID %s uses the unsupported projection %s', srid, unsupported),
-            HINT = 'Supported are longlat, geocent, tmerc, utm, lcc, somerc, cass and web Mercator.';
-    END IF;
-    datum := pgtrans._datum(wkt);
-    IF datum IS NULL THEN
+    s := pgtrans._parse_system(definition);
+    IF s.datum = 'unknown' THEN
         RAISE invalid_parameter_value USING MESSAGE = format('SRID %s names no datum', srid),
             HINT = 'Its srtext in spatial_ref_sys needs a DATUM. pgtrans.register_system() writes one.';
     END IF;
-    RETURN jsonb_build_object('srid', srid, 'proj', proj, 'wkt', wkt, 'datum', datum);
+    RETURN s;
 END
 $$;
+
+-- Returns {srid, proj, wkt, datum}, or raises like _crs_of.
+CREATE OR REPLACE FUNCTION pgtrans._system(srid integer) RETURNS jsonb
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (pgtrans._crs_of(srid)).definition;
 
 CREATE OR REPLACE FUNCTION pgtrans._add_system(srid integer, proj text, wkt text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    IF EXISTS (SELECT FROM @postgis@.spatial_ref_sys s WHERE s.srid = _add_system.srid AND s.proj4text = proj AND s.srtext = wkt) THEN
+    IF (srid BETWEEN 1 AND 998999) IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%s cannot be an SRID', coalesce(srid::text, 'NULL')),
+            HINT = 'Choose a free number between 910000 and 998999.';
+    ELSIF EXISTS (SELECT FROM @postgis@.spatial_ref_sys s WHERE s.srid = _add_system.srid AND s.proj4text = proj AND s.srtext = wkt) THEN
         RETURN;
     END IF;
     INSERT INTO @postgis@.spatial_ref_sys VALUES (srid, 'pgtrans', srid, wkt, proj);
@@ -73,10 +54,10 @@ CREATE OR REPLACE FUNCTION pgtrans.register_prussian_systems(srid_base integer D
 RETURNS TABLE (srid integer, name text)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    s pgtrans.built_in_system;
+    s pgtrans.prussian_system;
 BEGIN
-    FOR s IN SELECT * FROM pgtrans.built_in_system WHERE prussian_number IS NOT NULL ORDER BY prussian_number LOOP
-        srid := srid_base + s.prussian_number;
+    FOR s IN SELECT * FROM pgtrans.prussian_system ORDER BY number LOOP
+        srid := srid_base + s.number;
         name := s.name;
         PERFORM pgtrans._add_system(srid, s.proj, s.wkt);
         RETURN NEXT;
@@ -84,3 +65,69 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION pgtrans.register_prussian_systems IS 'Adds the 40 Prussian cadastral systems of 1879 to spatial_ref_sys, system N as SRID srid_base + N.';
+
+-- Describes a system in WKT 1, so that PostGIS, GDAL and QGIS read it as pgtrans does.
+CREATE OR REPLACE FUNCTION pgtrans._wkt(s pgtrans._crs, name text) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
+DECLARE
+    datum text[] := CASE WHEN pgtrans._on_wgs84(s) THEN '{WGS_1984,6326}'::text[] ELSE CASE s.datum
+        WHEN 'MGI' THEN '{Militar_Geographische_Institut,6312}'::text[] WHEN 'DHDN' THEN '{Deutsches_Hauptdreiecksnetz,6314}'
+        WHEN 'ETRS89' THEN '{European_Terrestrial_Reference_System_1989,6258}' WHEN 'ED50' THEN '{European_Datum_1950,6230}'
+        WHEN 'CH1903' THEN '{CH1903,6149}' WHEN 'CH1903+' THEN '{CH1903+,6150}'
+        ELSE ARRAY[s.datum, substring(s.datum FROM '^EPSG:([0-9]+)$')] END END;
+    frame text := format('DATUM["%s",SPHEROID["unnamed",%s,%s]%s],PRIMEM[%s]', datum[1], s.a, coalesce(1 / nullif(s.f, 0), 0),
+                         ',AUTHORITY["EPSG","' || datum[2] || '"]',
+                         CASE WHEN s.method = 'longlat' AND s.lon0 <> 0 THEN '"unnamed",' || s.lon0 ELSE '"Greenwich",0' END);
+    degree CONSTANT text := 'UNIT["degree",0.0174532925199433]';
+    origin text := format('PARAMETER["latitude_of_origin",%s],PARAMETER["central_meridian",%s]', s.lat0, s.lon0);
+    scale text := format('PARAMETER["scale_factor",%s]', s.k0);
+    projection text := CASE
+        WHEN s.method = 'tmerc' THEN format('PROJECTION["Transverse_Mercator"],%s,%s', origin, scale)
+        WHEN s.method = 'cass' THEN format('PROJECTION["Cassini_Soldner"],%s', origin)
+        WHEN s.method = 'somerc' THEN format('PROJECTION["Hotine_Oblique_Mercator_Azimuth_Center"],PARAMETER["latitude_of_center",%s],'
+            'PARAMETER["longitude_of_center",%s],PARAMETER["azimuth",90],PARAMETER["rectified_grid_angle",90],%s', s.lat0, s.lon0, scale)
+        WHEN s.method = 'lcc' AND s.lat1 = s.lat0 AND s.lat2 = s.lat0 THEN format('PROJECTION["Lambert_Conformal_Conic_1SP"],%s,%s', origin, scale)
+        WHEN s.method = 'lcc' AND s.k0 = 1 THEN format('PROJECTION["Lambert_Conformal_Conic_2SP"],PARAMETER["standard_parallel_1",%s],'
+            'PARAMETER["standard_parallel_2",%s],%s', s.lat1, s.lat2, origin) END;
+BEGIN
+    name := translate(name, '"[]', '''()');
+    IF s.method = 'longlat' THEN
+        RETURN format('GEOGCS["%s",%s,%s]', name, frame, degree);
+    ELSIF s.method = 'geocent' THEN
+        RETURN format('GEOCCS["%s",%s,UNIT["metre",1]]', name, frame);
+    END IF;
+    -- What WKT 1 has no method for travels as a PROJ string.
+    RETURN format('PROJCS["%s",GEOGCS["%s",%s,%s],%s,PARAMETER["false_easting",%s],PARAMETER["false_northing",%s],UNIT["%s",%s]%s]',
+        name, s.datum, frame, degree, coalesce(projection, 'PROJECTION["custom_proj4"]'), s.x0 / s.unit, s.y0 / s.unit,
+        CASE s.unit WHEN 1 THEN 'metre' ELSE 'unnamed' END, s.unit,
+        CASE WHEN projection IS NULL THEN format(',EXTENSION["PROJ4","%s"]', translate(s.definition ->> 'proj', '"', '')) END);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans.register_system(srid integer, proj text, datum_srid integer DEFAULT NULL, name text DEFAULT NULL)
+RETURNS integer
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
+DECLARE
+    base pgtrans._crs;
+    s pgtrans._crs;
+BEGIN
+    IF datum_srid <> 0 THEN
+        base := pgtrans._crs_of(datum_srid);
+        IF NOT pgtrans._proj_parameters('the PROJ string', proj) ?| '{ellps,datum,a,R}' THEN
+            proj := format('%s +a=%s +f=%s', proj, base.a, base.f);
+        END IF;
+    END IF;
+    s := pgtrans._parse_system(jsonb_build_object('srid', nullif(srid, 0), 'proj', proj,
+                                                  'datum', CASE WHEN pgtrans._on_wgs84(base) THEN 'WGS84' ELSE base.datum END));
+    IF s.datum = 'unknown' THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'the PROJ string names no datum',
+            HINT = 'Give datum_srid, any SRID on the same datum: 4312 for MGI, 4314 for DHDN, 4258 for ETRS89.';
+    ELSIF NOT pgtrans._alike(s.a, s.f, base.a, base.f) THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('the ellipsoid of the PROJ string is not that of SRID %s', datum_srid),
+            HINT = 'Leave the ellipsoid out, and it is taken from datum_srid.';
+    END IF;
+    PERFORM pgtrans._add_system(srid, trim(proj), pgtrans._wkt(s, left(coalesce(name, 'SRID ' || srid), 200)));
+    RETURN srid;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.register_system IS 'Adds a system to spatial_ref_sys from its PROJ string. datum_srid is any SRID on the same datum.';

@@ -1,4 +1,4 @@
--- Parameter sets, and the choice of one for a pair of systems.
+-- Parameter sets.
 
 CREATE OR REPLACE FUNCTION pgtrans._keep_set_unchanged() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -78,10 +78,14 @@ BEGIN
                 WHEN 'convention' THEN value IN ('"position_vector"', '"coordinate_frame"')
                 WHEN 'matrix' THEN value IN ('"small_angle"', '"full"')
                 WHEN 'pivot' THEN jsonb_typeof(value) = 'array' AND jsonb_array_length(value) = 3
-                                  AND NOT value @? '$[*] ? (@.type() != "number")'
-                ELSE jsonb_typeof(value) = 'number' AND value @@ '$.abs() < 1e8' END) THEN
+                                  AND NOT value @? 'strict $[*] ? (@.type() != "number" || @.abs() > 7e6)'
+                ELSE jsonb_typeof(value) = 'number' END) THEN
             RAISE invalid_parameter_value USING MESSAGE = format('parameter %s cannot be %s', key, value),
                 HINT = 'convention is position_vector or coordinate_frame, matrix is small_angle or full, pivot is [x, y, z], and the rest are numbers.';
+        ELSIF jsonb_typeof(value) = 'number' AND NOT jsonb_path_match(value, '$.abs() <= $most', jsonb_build_object('most',
+                CASE WHEN key IN ('tx', 'ty', 'tz', 'da') THEN 10000 WHEN key = 'scale_ppm' THEN 1000 WHEN key = 'df' THEN 0.001 ELSE 3600 END)) THEN
+            RAISE invalid_parameter_value USING MESSAGE = format('parameter %s cannot be %s, which is too large for a datum shift', key, value),
+                HINT = 'Translations are in metres, rotations and offsets in arc seconds, and scale_ppm is the difference from 1 in parts per million.';
         END IF;
     END LOOP;
     IF parameters ?| '{rx,ry,rz}' AND NOT parameters ? 'convention' THEN
@@ -178,58 +182,6 @@ BEGIN
         'Name one with parameter_set: ' || candidates || '.',
         CASE WHEN source_datum = '' THEN 'If the geometry only lacks its SRID, set it.' END,
         'pgtrans.fit() derives a set from control points, and pgtrans.define_set() stores published parameters.');
-END
-$$;
-
--- Settles how to get from one system to another, or raises. The result is all that the daemon needs:
--- {source, target, heights, inverse} and, where they apply, {set, height_set} as {id, created_at}.
-CREATE OR REPLACE FUNCTION pgtrans._recipe(source_srid integer, target_srid integer, parameter_set text, heights text, inverse boolean)
-RETURNS jsonb
-LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
-DECLARE
-    source jsonb := pgtrans._system(source_srid);
-    target jsonb := pgtrans._system(target_srid);
-    source_datum text := source ->> 'datum';
-    target_datum text := target ->> 'datum';
-    s pgtrans.parameter_set;
-    h pgtrans.parameter_set;
-BEGIN
-    IF heights NOT IN ('keep', 'ellipsoidal') THEN
-        h := pgtrans._height_set(heights);
-    END IF;
-    IF parameter_set IS NOT NULL THEN
-        s := pgtrans._set(parameter_set);
-        IF s.kind = 'height' THEN
-            RAISE invalid_parameter_value USING MESSAGE = format('parameter set %L changes heights only', s.name),
-                HINT = format('Pass it as heights => %L.', s.name);
-        ELSIF (s.source_datum, s.target_datum) NOT IN ((source_datum, target_datum), (target_datum, source_datum)) THEN
-            RAISE invalid_parameter_value USING
-                MESSAGE = format('parameter set %L joins %s and %s, but SRID %s to %s goes from %s to %s', s.name,
-                    pgtrans._datum_label(s.source_datum), pgtrans._datum_label(s.target_datum), source_srid, target_srid,
-                    pgtrans._datum_label(source_datum), pgtrans._datum_label(target_datum)),
-                HINT = CASE WHEN source_datum = target_datum THEN 'Within one datum no set is needed.'
-                            ELSE pgtrans._set_advice(source_datum, target_datum) END;
-        END IF;
-    ELSIF source_datum <> target_datum OR (source_datum = '' AND h.id IS NULL) THEN
-        SELECT * INTO s FROM pgtrans.parameter_set p
-        WHERE p.is_default AND (p.source_datum, p.target_datum) IN (
-            (source ->> 'datum', target ->> 'datum'), (target ->> 'datum', source ->> 'datum'));
-        IF NOT FOUND THEN
-            RAISE invalid_parameter_value USING
-                MESSAGE = format('no default parameter set leads from %s (SRID %s) to %s (SRID %s)',
-                    pgtrans._datum_label(source_datum), source_srid, pgtrans._datum_label(target_datum), target_srid),
-                HINT = pgtrans._set_advice(source_datum, target_datum);
-        END IF;
-    END IF;
-    IF inverse AND h.id IS NULL AND (s.source_datum = s.target_datum) IS NOT TRUE THEN
-        RAISE invalid_parameter_value USING MESSAGE = 'inverse has nothing to reverse here',
-            HINT = 'The SRIDs give the direction. inverse is for height sets and for sets whose two sides are the same system.';
-    END IF;
-    RETURN jsonb_strip_nulls(jsonb_build_object(
-        'source', source, 'target', target, 'inverse', inverse,
-        'heights', CASE WHEN h.id IS NULL THEN heights ELSE 'keep' END,
-        'set', CASE WHEN s.id IS NOT NULL THEN jsonb_build_object('id', s.id, 'created_at', s.created_at) END,
-        'height_set', CASE WHEN h.id IS NOT NULL THEN jsonb_build_object('id', h.id, 'created_at', h.created_at) END));
 END
 $$;
 

@@ -13,17 +13,8 @@ func BuiltIn() repository.BuiltIn {
 	for _, set := range sets {
 		b.Sets = append(b.Sets, rowOf(set, defaults[set.Name]))
 	}
-	prussian := map[int]geodesy.PrussianSystem{}
 	for _, p := range geodesy.PrussianSystems() {
-		prussian[p.Definition.SRID] = p
-	}
-	for _, system := range geodesy.BuiltinSystems() {
-		d := system.Definition()
-		row := repository.BuiltInSystem{Name: system.String(), SRID: d.SRID, Datum: string(system.Datum()), Proj: d.Proj, WKT: d.WKT}
-		if p, ok := prussian[d.SRID]; ok {
-			row.Name, row.SRID, row.PrussianNumber = p.Name, 0, p.Number
-		}
-		b.Systems = append(b.Systems, row)
+		b.Systems = append(b.Systems, repository.PrussianSystem{Number: p.Number, Name: p.Name, Proj: p.Definition.Proj, WKT: p.Definition.WKT})
 	}
 	return b
 }

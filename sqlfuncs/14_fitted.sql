@@ -1,0 +1,232 @@
+-- Fitted sets for pgtrans.transform(). Packages geodesy/fit and geodesy/distribute describe the stored form and the
+-- methods. Every vertex visits every control point.
+
+-- Loads a fit with its distribution, or with the one for kept heights if level is set and the fit has one.
+CREATE OR REPLACE FUNCTION pgtrans._load_fit(name text, stored jsonb, level boolean) RETURNS pgtrans._fit
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    spec jsonb := CASE WHEN level AND stored ? 'level' THEN stored -> 'level' ELSE stored -> 'distribution' END;
+    points float8[] := pgtrans._numbers(spec -> 'points');
+    vectors float8[] := pgtrans._numbers(spec -> 'values');
+    fit pgtrans._fit;
+BEGIN
+    IF (stored ->> 'version' = '1' AND spec ->> 'method' IN ('none', 'idw1', 'idw1.5', 'idw2', 'multiquadric', 'tin')) IS NOT TRUE THEN
+        RAISE feature_not_supported USING MESSAGE = format('parameter set %L is not a fit in a form that this release reads', name);
+    END IF;
+    fit.name := name;
+    fit.origin := pgtrans._numbers(stored -> 'origin');
+    fit.offsets := pgtrans._numbers(stored -> 'offset');
+    fit.matrix := pgtrans._numbers(stored -> 'matrix');
+    fit.back := pgtrans._inverse(fit.matrix);
+    fit.chart := pgtrans._numbers(stored -> 'chart') || '{0,0,0}'::float8[];
+    fit.field := ROW(spec ->> 'method', points[:][1:1], points[:][2:2], vectors[:][1:1], vectors[:][2:2], vectors[:][3:3],
+                     pgtrans._numbers(spec -> 'triangles'), pgtrans._numbers(spec -> 'boundary'), pgtrans._numbers(spec -> 'outline'));
+    RETURN fit;
+END
+$$;
+
+-- Linear in the triangle that holds (u, v), else along the outline at the nearest place. Stored indices start at 0.
+CREATE OR REPLACE FUNCTION pgtrans._in_triangles(f pgtrans._field, u float8, v float8) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    x float8[] := f.x;
+    y float8[] := f.y;
+    outline float8[] := f.outline;
+    corners integer[];
+    a integer;
+    b integer;
+    c integer;
+    wa float8;
+    wb float8;
+    wc float8;
+BEGIN
+    FOREACH corners SLICE 1 IN ARRAY f.triangles LOOP
+        a := corners[1] + 1;
+        b := corners[2] + 1;
+        wc := (x[a][1] - u) * (y[b][1] - v) - (y[a][1] - v) * (x[b][1] - u);
+        CONTINUE WHEN wc < 0;
+        c := corners[3] + 1;
+        wa := (x[b][1] - u) * (y[c][1] - v) - (y[b][1] - v) * (x[c][1] - u);
+        wb := (x[c][1] - u) * (y[a][1] - v) - (y[c][1] - v) * (x[a][1] - u);
+        EXIT WHEN wa >= 0 AND wb >= 0 AND wa + wb + wc > 0;
+        wc := -1;
+    END LOOP;
+    IF wc < 0 THEN
+        SELECT f.boundary[i] + 1, f.boundary[j] + 1, 1 - share, share INTO a, b, wa, wb
+        FROM generate_subscripts(outline, 1) i,
+        LATERAL (SELECT i % array_length(outline, 1) + 1) next (j),
+        LATERAL (SELECT outline[j][1] - outline[i][1], outline[j][2] - outline[i][2], u - outline[i][1], v - outline[i][2]) d (ex, ey, px, py),
+        LATERAL (SELECT greatest(0, least(1, (px * ex + py * ey) / nullif(ex * ex + ey * ey, 0)))) s (share)
+        ORDER BY (px - share * ex) ^ 2 + (py - share * ey) ^ 2 LIMIT 1;
+        c := a;
+        wc := 0;
+    END IF;
+    RETURN ARRAY[(wa * f.dx[a][1] + wb * f.dx[b][1] + wc * f.dx[c][1]) / (wa + wb + wc),
+                 (wa * f.dy[a][1] + wb * f.dy[b][1] + wc * f.dy[c][1]) / (wa + wb + wc),
+                 (wa * f.dz[a][1] + wb * f.dz[b][1] + wc * f.dz[c][1]) / (wa + wb + wc)];
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._correction(f pgtrans._field, place float8[]) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    u float8 := place[1];
+    v float8 := place[2];
+    exponent float8 := CASE f.method WHEN 'idw1' THEN -0.5 WHEN 'idw1.5' THEN -0.75 WHEN 'idw2' THEN -1 ELSE 0.5 END;
+    total float8[];
+BEGIN
+    IF f.method = 'none' THEN
+        RETURN '{0,0,0}';
+    ELSIF f.method = 'tin' THEN
+        RETURN pgtrans._in_triangles(f, u, v);
+    END IF;
+    -- The floor on the squared distance gives a control point all the weight at its own place.
+    SELECT ARRAY[sum(w * dx), sum(w * dy), sum(w * dz), CASE WHEN exponent < 0 THEN sum(w) ELSE 1 END] INTO total
+    FROM (SELECT greatest((x - u) * (x - u) + (y - v) * (y - v), 1e-60) ^ exponent, dx, dy, dz
+          FROM (SELECT unnest(f.x), unnest(f.y), unnest(f.dx), unnest(f.dy), unnest(f.dz)) p (x, y, dx, dy, dz)
+          OFFSET 0) weighted (w, dx, dy, dz);
+    RETURN ARRAY[total[1] / total[4], total[2] / total[4], total[3] / total[4]];
+END
+$$;
+
+-- By how much a place, moved by its own correction, misses the goal in the chart: {du, dv, distance}.
+CREATE OR REPLACE FUNCTION pgtrans._chart_miss(fit pgtrans._fit, goal float8[], place float8[]) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    c float8[] := pgtrans._correction(fit.field, place);
+BEGIN
+    c := pgtrans._times(fit.back, c);
+    c := pgtrans._times(fit.chart, c);
+    c := ARRAY[goal[1] - place[1] - c[1], goal[2] - place[2] - c[2]];
+    RETURN c || greatest(abs(c[1]), abs(c[2]));
+END
+$$;
+
+-- Newton's method with a line search, from a place that plain iteration did not settle.
+CREATE OR REPLACE FUNCTION pgtrans._refine(fit pgtrans._fit, goal float8[], place float8[], metre float8) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    miss float8[] := pgtrans._chart_miss(fit, goal, place);
+    next_miss float8[];
+    by_u float8[];
+    by_v float8[];
+    step float8[];
+    h float8;
+BEGIN
+    FOR round IN 1..40 LOOP
+        EXIT WHEN miss[3] <= 1e-7 * metre;
+        h := greatest(1e-6 * metre, least(1e-3 * metre, miss[3] / 8));
+        by_u := pgtrans._plus(miss, -1, pgtrans._chart_miss(fit, goal, ARRAY[place[1] + h, place[2]]));
+        by_v := pgtrans._plus(miss, -1, pgtrans._chart_miss(fit, goal, ARRAY[place[1], place[2] + h]));
+        h := h / nullif(by_u[1] * by_v[2] - by_v[1] * by_u[2], 0);
+        EXIT WHEN h IS NULL;
+        step := ARRAY[h * (by_v[2] * miss[1] - by_v[1] * miss[2]), h * (by_u[1] * miss[2] - by_u[2] * miss[1]), 0];
+        FOR halving IN 1..10 LOOP
+            next_miss := pgtrans._chart_miss(fit, goal, pgtrans._plus(place, 1, step));
+            EXIT WHEN next_miss[3] < miss[3];
+            step := pgtrans._plus(step, -0.5, step);
+        END LOOP;
+        EXIT WHEN next_miss[3] >= miss[3];
+        place := pgtrans._plus(place, 1, step);
+        miss := next_miss;
+    END LOOP;
+    RETURN CASE WHEN miss[3] <= 6e-6 * metre THEN place END;
+END
+$$;
+
+-- Finds the place that its own correction moves to the goal, in the same stages as geodesy/fit.
+CREATE OR REPLACE FUNCTION pgtrans._undo_correction(fit pgtrans._fit, goal float8[]) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    -- A metre of the target in the units of the chart, or less.
+    metre float8 := least(1, sqrt(fit.back[1][1] ^ 2 + fit.back[1][2] ^ 2 + fit.back[1][3] ^ 2),
+                             sqrt(fit.back[2][1] ^ 2 + fit.back[2][2] ^ 2 + fit.back[2][3] ^ 2));
+    place float8[] := goal;
+    miss float8[];
+    stage float8[];
+    refined float8[];
+BEGIN
+    FOREACH stage SLICE 1 IN ARRAY '{{1,8},{0.3,40},{0.03,400}}'::float8[] LOOP
+        FOR round IN 1..stage[2] LOOP
+            miss := pgtrans._chart_miss(fit, goal, place);
+            IF miss[3] <= 1e-7 * metre THEN
+                RETURN place;
+            END IF;
+            EXIT WHEN miss[3] > 1e30;
+            place := pgtrans._plus(place, stage[1], miss);
+        END LOOP;
+        refined := pgtrans._refine(fit, goal, place, metre);
+        IF refined IS NOT NULL THEN
+            RETURN refined;
+        END IF;
+    END LOOP;
+    RAISE data_exception USING
+        MESSAGE = format('parameter set "%s": the distribution folds the map here, so the way back is not defined', fit.name),
+        HINT = 'Look for close control points whose residuals disagree.';
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._apply_fit(fit pgtrans._fit, backwards boolean, p float8[]) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    reduced float8[];
+    c float8[];
+BEGIN
+    IF backwards THEN
+        p := pgtrans._plus(p, -1, fit.offsets);
+        reduced := pgtrans._times(fit.back, p);
+        c := pgtrans._correction(fit.field, pgtrans._undo_correction(fit, pgtrans._times(fit.chart, reduced)));
+        p := pgtrans._plus(p, -1, c);
+        p := pgtrans._times(fit.back, p);
+        RETURN pgtrans._plus(p, 1, fit.origin);
+    END IF;
+    reduced := pgtrans._plus(p, -1, fit.origin);
+    c := pgtrans._correction(fit.field, pgtrans._times(fit.chart, reduced));
+    p := pgtrans._times(fit.matrix, reduced);
+    p := pgtrans._plus(p, 1, c);
+    RETURN pgtrans._plus(p, 1, fit.offsets);
+END
+$$;
+
+-- Takes p from source to entry, through the fit to leave, and on to target.
+-- A plane fit has no height. A spatial one takes Z as it is if height is NULL, and otherwise puts the point at that
+-- height, on leaving or on arrival, and leaves Z alone.
+CREATE OR REPLACE FUNCTION pgtrans._through_fit(
+    source pgtrans._crs, entry pgtrans._crs, fit pgtrans._fit, backwards boolean, leave pgtrans._crs, target pgtrans._crs,
+    spatial boolean, height float8, on_arrival boolean, p float8[])
+RETURNS float8[]
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    trial float8[] := ARRAY[p[1], p[2], coalesce(height, p[3])];
+    inside float8[];
+    q float8[];
+BEGIN
+    IF height IS NOT NULL AND pgtrans._locate(source, p) IS NULL THEN
+        PERFORM pgtrans._refuse(source, p, NULL);
+    END IF;
+    FOR pass IN 1..8 LOOP
+        inside := pgtrans._leg(source, entry, NULL, false, trial, NULL);
+        q := pgtrans._apply_fit(fit, backwards, CASE WHEN spatial THEN inside ELSE ARRAY[inside[1], inside[2], 0] END);
+        q := pgtrans._leg(leave, target, NULL, false, CASE WHEN spatial THEN q ELSE ARRAY[q[1], q[2], inside[3]] END, fit.name);
+        IF height IS NULL THEN
+            RETURN q;
+        ELSIF NOT on_arrival OR abs(q[3] - height) <= 1e-5 THEN
+            RETURN ARRAY[q[1], q[2], p[3]];
+        END IF;
+        trial[3] := trial[3] - (q[3] - height);
+    END LOOP;
+    RAISE data_exception USING
+        MESSAGE = format('parameter set "%s" tilts too much to keep the height of %s; use ellipsoidal heights', fit.name, pgtrans._point_label(p));
+END
+$$;
+
+-- Adds a fitted height surface to Z, times sign. lookup is the system of the surface, or NULL if it is a constant.
+CREATE OR REPLACE FUNCTION pgtrans._lift(s pgtrans._crs, lookup pgtrans._crs, fit pgtrans._fit, sign float8, p float8[]) RETURNS float8[]
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    q float8[] := pgtrans._leg(s, CASE WHEN lookup.method IS NULL THEN s ELSE lookup END, NULL, false, ARRAY[p[1], p[2], 0], NULL);
+BEGIN
+    q := pgtrans._apply_fit(fit, false, CASE WHEN lookup.method IS NULL THEN ARRAY[fit.origin[1], fit.origin[2], 0] ELSE q END);
+    RETURN ARRAY[p[1], p[2], p[3] + sign * q[3]];
+END
+$$;
