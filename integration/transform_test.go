@@ -52,7 +52,7 @@ func (s *session) storeSet(set *paramset.Set) {
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`, set.Name, set.Kind, set.SourceDatum, set.TargetDatum, set.SourceSRID, set.TargetSRID, set.Method, set.Parameters)
 }
 
-type fitExample struct {
+type conformanceExample struct {
 	SourceSRID     int `json:"source_srid"`
 	TargetSRID     int `json:"target_srid"`
 	Model          fit.Model
@@ -71,7 +71,7 @@ func TestTransformConformsOnFittedExamples(t *testing.T) {
 		"07.4.4-affine-multiquadric", "08-digitised-map", "09.1-free-station", "11.1-gk2-to-utm", "11.2-gk3-to-utm", "11.3-utm-to-utm",
 		"11.4-spatial", "12-ed50", "13-gnss", "15-deformation",
 	} {
-		var e fitExample
+		var e conformanceExample
 		testdata.Example(t, name+".json", &e)
 		for _, method := range []distribute.Method{e.Distribution, distribute.TIN} {
 			if method == distribute.TIN && !strings.HasPrefix(name, "07.4.1") && !strings.HasPrefix(name, "13") {
@@ -90,7 +90,7 @@ func TestTransformConformsOnFittedExamples(t *testing.T) {
 
 func TestTransformConformsOnHeights(t *testing.T) {
 	tr := newTrials(t)
-	var e fitExample
+	var e conformanceExample
 	testdata.Example(t, "11.4-spatial.json", &e)
 	gk, utm := e.GaussKrueger.in(t, 31466), e.UTM.in(t, 4647)
 	tr.storeFit("spatial", gk, utm, fit.Options{Model: fit.Helmert7, SourceUndulation: 0.35})
