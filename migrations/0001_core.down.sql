@@ -13,6 +13,6 @@ END
 $$;
 
 DROP TYPE pgtrans._layout, pgtrans._key, pgtrans._batch;
-DROP TYPE pgtrans._route, pgtrans._fit, pgtrans._field, pgtrans._shift, pgtrans._crs;
+DROP TYPE pgtrans._route, pgtrans._fitted, pgtrans._field, pgtrans._shift, pgtrans._crs;
 DROP TABLE pgtrans.fence, pgtrans.daemon, pgtrans.point, pgtrans.finding, pgtrans.row_error, pgtrans.edit_queue,
     pgtrans.job_chunk, pgtrans.job, pgtrans.conversion, pgtrans.prussian_system, pgtrans.parameter_set CASCADE;

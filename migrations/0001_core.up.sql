@@ -81,7 +81,7 @@ CREATE TYPE pgtrans._field AS (
     triangles integer[], boundary integer[], outline float8[]);
 
 -- A fitted set. See Transformation in geodesy/fit.
-CREATE TYPE pgtrans._fit AS (
+CREATE TYPE pgtrans._fitted AS (
     name text,
     origin float8[], offsets float8[], matrix float8[], back float8[], chart float8[],
     field pgtrans._field);

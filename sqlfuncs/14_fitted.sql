@@ -2,13 +2,13 @@
 -- methods. Every vertex visits every control point.
 
 -- Loads a fit with its distribution, or with the one for kept heights if level is set and the fit has one.
-CREATE OR REPLACE FUNCTION pgtrans._load_fit(name text, stored jsonb, level boolean) RETURNS pgtrans._fit
+CREATE OR REPLACE FUNCTION pgtrans._load_fit(name text, stored jsonb, level boolean) RETURNS pgtrans._fitted
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     spec jsonb := CASE WHEN level AND stored ? 'level' THEN stored -> 'level' ELSE stored -> 'distribution' END;
     points float8[] := pgtrans._numbers(spec -> 'points');
     vectors float8[] := pgtrans._numbers(spec -> 'values');
-    fit pgtrans._fit;
+    fit pgtrans._fitted;
 BEGIN
     IF (stored ->> 'version' = '1' AND spec ->> 'method' IN ('none', 'idw1', 'idw1.5', 'idw2', 'multiquadric', 'tin')) IS NOT TRUE THEN
         RAISE feature_not_supported USING MESSAGE = format('parameter set %L is not a fit in a form that this release reads', name);
@@ -90,7 +90,7 @@ END
 $$;
 
 -- By how much a place, moved by its own correction, misses the goal in the chart: {du, dv, distance}.
-CREATE OR REPLACE FUNCTION pgtrans._chart_miss(fit pgtrans._fit, goal float8[], place float8[]) RETURNS float8[]
+CREATE OR REPLACE FUNCTION pgtrans._chart_miss(fit pgtrans._fitted, goal float8[], place float8[]) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
     c float8[] := pgtrans._correction(fit.field, place);
@@ -103,7 +103,7 @@ END
 $$;
 
 -- Newton's method with a line search, from a place that plain iteration did not settle.
-CREATE OR REPLACE FUNCTION pgtrans._refine(fit pgtrans._fit, goal float8[], place float8[], metre float8) RETURNS float8[]
+CREATE OR REPLACE FUNCTION pgtrans._refine(fit pgtrans._fitted, goal float8[], place float8[], metre float8) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
     miss float8[] := pgtrans._chart_miss(fit, goal, place);
@@ -135,7 +135,7 @@ END
 $$;
 
 -- Finds the place that its own correction moves to the goal, in the same stages as geodesy/fit.
-CREATE OR REPLACE FUNCTION pgtrans._undo_correction(fit pgtrans._fit, goal float8[]) RETURNS float8[]
+CREATE OR REPLACE FUNCTION pgtrans._undo_correction(fit pgtrans._fitted, goal float8[]) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
     -- A metre of the target in the units of the chart, or less.
@@ -166,7 +166,7 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._apply_fit(fit pgtrans._fit, backwards boolean, p float8[]) RETURNS float8[]
+CREATE OR REPLACE FUNCTION pgtrans._apply_fit(fit pgtrans._fitted, backwards boolean, p float8[]) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
     reduced float8[];
@@ -192,7 +192,7 @@ $$;
 -- A plane fit has no height. A spatial one takes Z as it is if height is NULL, and otherwise puts the point at that
 -- height, on leaving or on arrival, and leaves Z alone.
 CREATE OR REPLACE FUNCTION pgtrans._through_fit(
-    source pgtrans._crs, entry pgtrans._crs, fit pgtrans._fit, backwards boolean, leave pgtrans._crs, target pgtrans._crs,
+    source pgtrans._crs, entry pgtrans._crs, fit pgtrans._fitted, backwards boolean, leave pgtrans._crs, target pgtrans._crs,
     spatial boolean, height float8, on_arrival boolean, p float8[])
 RETURNS float8[]
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
@@ -221,7 +221,7 @@ END
 $$;
 
 -- Adds a fitted height surface to Z, times sign. lookup is the system of the surface, or NULL if it is a constant.
-CREATE OR REPLACE FUNCTION pgtrans._lift(s pgtrans._crs, lookup pgtrans._crs, fit pgtrans._fit, sign float8, p float8[]) RETURNS float8[]
+CREATE OR REPLACE FUNCTION pgtrans._lift(s pgtrans._crs, lookup pgtrans._crs, fit pgtrans._fitted, sign float8, p float8[]) RETURNS float8[]
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     q float8[] := pgtrans._leg(s, CASE WHEN lookup.method IS NULL THEN s ELSE lookup END, NULL, false, ARRAY[p[1], p[2], 0], NULL);

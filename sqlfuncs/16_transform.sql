@@ -83,8 +83,8 @@ DECLARE
     lifts boolean := has_z AND r.height_sign IS NOT NULL;
     stored jsonb;
     shift pgtrans._shift;
-    fit pgtrans._fit;
-    surface pgtrans._fit;
+    fit pgtrans._fitted;
+    surface pgtrans._fitted;
     height float8;
     on_arrival boolean := (s.source_datum <> 'ETRS89' OR s.target_datum = 'ETRS89') = r.backwards;
     pieces bytea[] := '{}';
