@@ -52,7 +52,7 @@ type Options struct {
 	// Level is the chance that a point at rest is declared moved.
 	Level float64 `json:"level"`
 	// Reference, if set, names the only points that may count as stable.
-	Reference []string `json:"reference"`
+	Reference []string `json:"reference_points"`
 }
 
 // Displacement is the movement of a point from the first epoch to the second.
@@ -99,7 +99,7 @@ func Compare(ctx context.Context, first, second fit.PointSet, options Options) (
 	if err != nil {
 		return nil, err
 	}
-	o := fit.Options{Model: r.Options.Model, Estimator: fit.BalancedL1, Distribution: distribute.None, Sigma: r.Options.Sigma, Check: others}
+	o := fit.Options{Model: r.Options.Model, Estimator: fit.BalancedL1, Distribution: distribute.None, Sigma: r.Options.Sigma, Check: others, SkipLeaveOneOut: true}
 	if r.BalancedL1, err = fit.Fit(ctx, first, second, o); err != nil {
 		return nil, err
 	}

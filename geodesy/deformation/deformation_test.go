@@ -122,7 +122,7 @@ func TestErrorFreeDisplacementsComeBack(t *testing.T) {
 }
 
 func TestMovedPointsAreFoundAndOthersAlarmAtTheStatedRate(t *testing.T) {
-	const runs, points = 80, 210
+	const runs, points = 300, 20
 	for _, moved := range [][]space.Vec{nil, moves} {
 		random := rand.New(rand.NewPCG(2, 2))
 		var alarms, missed, squares float64

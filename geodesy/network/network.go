@@ -71,6 +71,8 @@ type Adjusted struct {
 	// Sigma is a priori and includes the uncertainty of the parameters.
 	Sigma   [3]float64 `json:"sigma"`
 	Control bool       `json:"control"`
+	// Plan is for drawing: metres east and north of the control points' centroid.
+	Plan [2]float64 `json:"plan"`
 }
 
 // Residual tests one coordinate of a control point: given minus transformed.
@@ -85,6 +87,7 @@ type Residual struct {
 // Parameter is an estimate with its a priori standard deviation.
 type Parameter struct {
 	Name  string  `json:"name"`
+	Unit  string  `json:"unit"`
 	Value float64 `json:"value"`
 	Sigma float64 `json:"sigma"`
 }
@@ -93,9 +96,8 @@ type Parameter struct {
 type Result struct {
 	Points    []Adjusted `json:"points"`
 	Residuals []Residual `json:"residuals"`
-	// Parameters are tx, ty, tz in metres, rx, ry, rz in arc seconds and
-	// scale_ppm of X = t + (1 + scale)·Rx·Ry·Rz·x, between Cartesian
-	// coordinates, with anticlockwise rotations of the position vector.
+	// Parameters are tx, ty, tz, rx, ry, rz and scale_ppm between Cartesian
+	// coordinates, in the position vector convention with the full matrix.
 	Parameters   []Parameter `json:"parameters"`
 	Correlations [][]float64 `json:"correlations"`
 	Summary      lsq.Summary `json:"summary"`

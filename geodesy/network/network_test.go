@@ -149,6 +149,30 @@ func TestErrorFreeNetworksComeBack(t *testing.T) {
 	}
 }
 
+func TestParametersAreThoseOfAHelmertSet(t *testing.T) {
+	const published = `{"tx": -570, "ty": -85, "tz": -463, "rx": 500, "ry": 150, "rz": -530, "scale_ppm": -2.5, "convention": "position_vector", "matrix": "full"}`
+	set, err := geodesy.SetSpec{Name: "test", Source: geodesy.ETRS89, Target: geodesy.DHDN, Method: "helmert", Parameters: []byte(published)}.Build()
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := design(6, 6, network.Free, rand.New(rand.NewPCG(8, 8)))
+	s.network.System, s.control.System = system(t, 4936), system(t, 4314).Geocentric()
+	shift, err := geodesy.NewTransformer(s.network.System, s.control.System, geodesy.Options{Set: set})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, p := range s.network.Points {
+		if s.control.Points[i].Position, _, err = shift.Point(p.Position, true); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for i, p := range s.adjust(t).Parameters {
+		if want := []float64{-570, -85, -463, 500, 150, -530, -2.5}[i]; math.Abs(p.Value-want) > 1e-4 {
+			t.Errorf("%+v, want %v", p, want)
+		}
+	}
+}
+
 func TestSigmasAndFalseAlarmsMatchTheNoise(t *testing.T) {
 	const runs = 600
 	geocentric := system(t, 4978)

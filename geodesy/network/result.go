@@ -92,6 +92,7 @@ func (a *adjustment) points(q *mat.Dense) ([]Adjusted, error) {
 	var absorbed mat.Dense
 	absorbed.Mul(gains.T(), a.design)
 	points := make([]Adjusted, len(a.network.Points))
+	horizon := a.control.frame.Horizon(a.placement.To)
 	gain := make([]float64, n)
 	for i, p := range a.network.Points {
 		own, rows := a.covariance(i, i), a.derivatives(i)
@@ -106,6 +107,8 @@ func (a *adjustment) points(q *mat.Dense) ([]Adjusted, error) {
 		}
 		var err error
 		at := a.placement.Apply(a.network.at[i]).Add(a.axes[i].Transpose().Apply(points[i].Correction))
+		plan := horizon.Apply(at.Sub(a.placement.To))
+		points[i].Plan = [2]float64(plan[:2])
 		if points[i].Position, err = a.control.frame.Native(at); err != nil {
 			return nil, fmt.Errorf("point %q: %w", p.Name, err)
 		}
@@ -130,9 +133,9 @@ func (a *adjustment) parameters(q *mat.Dense) ([]Parameter, [][]float64) {
 	omega, phi, kappa := a.placement.M.Scale(1 / scale).Angles()
 	shift := a.placement.Apply(space.Vec{})
 	list := []Parameter{
-		{Name: "tx", Value: shift[0]}, {Name: "ty", Value: shift[1]}, {Name: "tz", Value: shift[2]},
-		{Name: "rx", Value: omega / arcSecond}, {Name: "ry", Value: phi / arcSecond}, {Name: "rz", Value: kappa / arcSecond},
-		{Name: "scale_ppm", Value: (scale - 1) * 1e6},
+		{Name: "tx", Unit: "m", Value: shift[0]}, {Name: "ty", Unit: "m", Value: shift[1]}, {Name: "tz", Unit: "m", Value: shift[2]},
+		{Name: "rx", Unit: "arcsec", Value: omega / arcSecond}, {Name: "ry", Unit: "arcsec", Value: phi / arcSecond}, {Name: "rz", Unit: "arcsec", Value: kappa / arcSecond},
+		{Name: "scale_ppm", Unit: "ppm", Value: (scale - 1) * 1e6},
 	}
 
 	// The derivatives of these by the unknowns.

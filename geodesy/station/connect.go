@@ -50,7 +50,7 @@ func (r *Result) Connect(ctx context.Context, control fit.PointSet, options fit.
 		return nil, err
 	}
 	if n := connection.Statistics.ControlPoints; n < 3 {
-		return nil, fmt.Errorf("a station needs three control points, and only %d were measured", n)
+		return nil, fmt.Errorf("a station needs three control points, and only %d are measured and not excluded", n)
 	}
 	var worst fit.Control
 	for _, c := range connection.Controls {
@@ -60,7 +60,7 @@ func (r *Result) Connect(ctx context.Context, control fit.PointSet, options fit.
 	}
 	switch largest := worst.Residual.Length(); {
 	case largest > reject:
-		return nil, fmt.Errorf("the station is rejected: control point %q has a residual of %.3f m, and the limit is %g m", worst.Name, largest, reject)
+		return nil, fmt.Errorf("the station is rejected: control point %q has a residual of %.3f m, and the limit is %g m; look for a moved or misnamed point, or the wrong unit of angles", worst.Name, largest, reject)
 	case largest > spread && automatic:
 		options.Distribution = distribute.Multiquadric
 		return fit.Fit(ctx, local, control, options)

@@ -62,7 +62,7 @@ type Setup struct {
 // Options holds the precision of the measurements. Zero selects the default.
 type Options struct {
 	// Unit defaults to Gon.
-	Unit AngleUnit `json:"unit"`
+	Unit AngleUnit `json:"angle_unit"`
 	// DirectionSigma is in Unit (default 0.001 gon).
 	DirectionSigma float64 `json:"direction_sigma"`
 	// A distance has the sigma DistanceSigma (0.005 m) plus DistancePPM (5).
@@ -73,7 +73,7 @@ type Options struct {
 	// LineSigma is that of an abscissa or ordinate (0.02 m).
 	LineSigma float64 `json:"line_sigma"`
 	// Limit is the largest unsuspicious normalised residual (3.3).
-	Limit float64 `json:"limit"`
+	Limit float64 `json:"nv_limit"`
 	// MaxDifference refuses measurements of one point that fail their test and
 	// differ by more than this (0.06 m).
 	MaxDifference float64 `json:"max_difference"`
@@ -142,7 +142,7 @@ func Compute(ctx context.Context, setups []Setup, control map[string]geodesy.Poi
 		}
 	}
 	if worst != nil {
-		return nil, fmt.Errorf("the measurements of point %q differ by %.3f m (limit %g m, normalised residual %.1f): look for a misread value or a misnamed point",
+		return nil, fmt.Errorf("the measurements of point %q differ by %.3f m (limit %g m, normalised residual %.1f): look for a misread value, a misnamed point or the wrong unit of angles",
 			worst.Name, worst.Difference, s.MaxDifference, worst.Normalised)
 	}
 	return r, nil

@@ -245,7 +245,7 @@ func TestTheResidualsDecideOnRejectionAndDistribution(t *testing.T) {
 		{"A B C D", 0.05, string(distribute.None)},
 		{"A B C D", 0.09, string(distribute.Multiquadric)},
 		{"A B C D", 0.15, `control point "A" has a residual of 0.075 m`},
-		{"A B", 0, "only 2 were measured"},
+		{"A B", 0, "only 2 are measured"},
 	} {
 		control, _ := f.control(t, c.points)
 		control.Points[0].X += c.moved
