@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/pgtrans/pgtrans/internal/catalog"
-	"github.com/pgtrans/pgtrans/internal/fitjob"
+	"github.com/pgtrans/pgtrans/internal/surveyjob"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -17,7 +17,11 @@ type wholeJob func(ctx context.Context, store repository.Store, sets *catalog.Ca
 
 // wholeJobs has an entry for each kind of job that does not work on a user's table.
 var wholeJobs = map[string]wholeJob{
-	"fit": fitjob.Run,
+	"block":   surveyjob.Block,
+	"epochs":  surveyjob.Epochs,
+	"fit":     surveyjob.Fit,
+	"network": surveyjob.Network,
+	"station": surveyjob.Station,
 }
 
 func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {

@@ -39,30 +39,29 @@ type arguments struct {
 	HeightKind       string            `json:"height_kind"`
 }
 
-// Run does a job of the kind "fit". It locks nothing until it has its result.
-func Run(ctx context.Context, store repository.Store, _ *catalog.Catalog, job *repository.ClaimedJob) (repository.Summary, error) {
+// Compute makes the fit that a job of the kind "fit" asks for. It locks and stores nothing.
+func Compute(ctx context.Context, store repository.Store, job *repository.ClaimedJob) (*Fitted, error) {
 	var a arguments
 	if err := json.Unmarshal(job.Arguments, &a); err != nil {
-		return repository.Summary{}, fmt.Errorf("the job's arguments are not those of pgtrans.fit: %w", err)
+		return nil, fmt.Errorf("the job's arguments are not those of pgtrans.fit: %w", err)
 	}
 	if err := store.RequireNewSetName(ctx, a.Name); err != nil {
-		return repository.Summary{}, err
+		return nil, err
 	}
 	options, err := a.options(ctx, store)
 	if err != nil {
-		return repository.Summary{}, err
+		return nil, err
 	}
 	sets, err := ReadPoints(ctx, store, a.SourcePoints, a.TargetPoints)
 	if err != nil {
-		return repository.Summary{}, err
+		return nil, err
 	}
 	source, target := sets[0], sets[1]
 	result, err := fit.Fit(ctx, source.PointSet, target.PointSet, options)
 	if err != nil {
-		return repository.Summary{}, WithHint(err)
+		return nil, WithHint(err)
 	}
-	_, summary, err := Save(ctx, store, job, &Fitted{Name: a.Name, Source: source, Target: target, Result: result})
-	return summary, err
+	return &Fitted{Name: a.Name, Source: source, Target: target, Result: result}, nil
 }
 
 // WithHint puts the hint of a refused fit into the error's text.
@@ -85,15 +84,15 @@ func (a *arguments) options(ctx context.Context, store repository.Store) (o fit.
 			return o, err
 		}
 	}
-	if o.SourceHeights, err = heightSet(ctx, store, a.SourceHeights); err != nil {
+	if o.SourceHeights, err = HeightSet(ctx, store, a.SourceHeights); err != nil {
 		return o, err
 	}
-	o.TargetHeights, err = heightSet(ctx, store, a.TargetHeights)
+	o.TargetHeights, err = HeightSet(ctx, store, a.TargetHeights)
 	return o, err
 }
 
-// heightSet returns nil for an empty name.
-func heightSet(ctx context.Context, store repository.Store, name string) (*geodesy.HeightSet, error) {
+// HeightSet loads a height set, or returns nil for an empty name.
+func HeightSet(ctx context.Context, store repository.Store, name string) (*geodesy.HeightSet, error) {
 	if name == "" {
 		return nil, nil
 	}
