@@ -2,7 +2,7 @@ GO ?= go
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build demo test lint soak bench clean
+.PHONY: build demo test lint soak bench examples clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/pgtransd ./cmd/pgtransd
@@ -27,6 +27,10 @@ soak:
 bench:
 	scripts/install-packages postgis proj
 	$(GO) run ./internal/bench/cmd $(ARGS)
+
+examples:
+	scripts/install-packages postgis
+	$(GO) test -count=1 ./integration -run TestExamplesPage -write-examples
 
 clean:
 	rm -rf bin demo-report.html
