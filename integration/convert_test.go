@@ -185,3 +185,17 @@ func TestMistakesRaiseAtTheCall(t *testing.T) {
 	}
 	db.want("SELECT (SELECT count(*) FROM pgtrans.job), (SELECT count(*) FROM geometry_columns WHERE f_geometry_column LIKE 'geom_%')", "0|0")
 }
+
+// A plan that scanned the table for each batch would make a job quadratic.
+func TestBatchesDoNotScanTheTable(t *testing.T) {
+	db := newDatabase(t)
+	db.parcels("parcel", 30000)
+	db.exec("ALTER TABLE parcel SET (autovacuum_enabled = off)")
+	daemon := db.serve()
+	db.run("pgtrans.watch('parcel', 25833)")
+	db.exec(move + " WHERE id = 5")
+	db.eventually("SELECT geom_25833_status FROM parcel WHERE id = 5", "ok")
+	daemon.stop()
+	db.eventually("SELECT n_tup_upd >= 30000 FROM pg_stat_user_tables WHERE relname = 'parcel'", "t")
+	db.want("SELECT seq_tup_read < 30000 FROM pg_stat_user_tables WHERE relname = 'parcel'", "t")
+}

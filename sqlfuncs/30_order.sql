@@ -87,6 +87,9 @@ BEGIN
     -- Run even where the SRID is declared, to learn now whether the caller may read the column.
     PERFORM set_config('search_path', concat_ws(', ', 'pg_catalog', nullif(trim(c.search_path), '')), true);
     EXECUTE sample INTO sampled;
+    -- Rolling back releases the lock on the table, for which a second order at the same time would wait.
+    RAISE SQLSTATE 'PT003';
+EXCEPTION WHEN SQLSTATE 'PT003' THEN
     RETURN coalesce(srid, sampled);
 END
 $$;

@@ -17,7 +17,7 @@ DECLARE
     -- The stale-write guard: a row is written only in the very version that was read.
     guard text := 't.ctid = u.tid AND t.xmin = u.version'
         || CASE WHEN l.plain THEN '' ELSE ' AND t.tableoid = u.relation AND ' || pgtrans._key_compare(l.key, '=', 'u.key') END;
-    identity text := concat('pg_catalog.generate_series(1, (SELECT pg_catalog.cardinality($1))) AS n, ',
+    identity text := concat('pg_catalog.unnest(ARRAY(SELECT pg_catalog.generate_series(1, pg_catalog.cardinality($3)))) AS n, ',
         'pg_catalog.unnest((SELECT $3)) AS tid, pg_catalog.unnest((SELECT $4)) AS version',
         CASE WHEN NOT l.plain THEN ', pg_catalog.unnest((SELECT $1)) AS key, pg_catalog.unnest((SELECT $2)) AS relation' END);
     results text := 'pg_catalog.unnest((SELECT $5)) AS geometry, pg_catalog.unnest((SELECT $6)) AS status, '

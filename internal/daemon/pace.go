@@ -10,6 +10,8 @@ const (
 	mostRows  = 5001 // one more than a chunk, which shows that the chunk is finished
 	// writeTarget is how long a batch may keep rows locked.
 	writeTarget = 100 * time.Millisecond
+	// slowestWrite keeps even a slow table's locks well below the server's deadlock timeout.
+	slowestWrite = 500 * time.Millisecond
 )
 
 // pace learns for each conversion how many rows its table takes within
@@ -21,6 +23,9 @@ type pace struct {
 
 type tablePace struct {
 	rows int
+	// single is how long the last batch of one row took. If that is long, as with a
+	// distant standby or a slow statement trigger, smaller batches would gain nothing.
+	single time.Duration
 	// stuck is the key of a row whose write ran out of time even alone.
 	stuck *string
 	// trouble was logged last.
@@ -55,9 +60,13 @@ func (p *pace) stuck(conversion int32) (key *string) {
 func (p *pace) took(conversion int32, rows int, more bool, d time.Duration) {
 	p.with(conversion, func(t *tablePace) {
 		t.stuck, t.trouble = nil, ""
-		fit := int(float64(rows) * float64(writeTarget) / float64(max(d, 1)))
+		if rows == 1 {
+			t.single = d
+		}
+		target := max(writeTarget, min(2*t.single, slowestWrite))
+		fit := int(float64(rows) * float64(target) / float64(max(d, 1)))
 		switch {
-		case d > writeTarget:
+		case d > target:
 			// Halve at most, as one slow commit says little about the table.
 			t.rows = max(min(t.rows, fit), t.rows/2, 1)
 		case more:
