@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -179,7 +178,7 @@ func (f *writeFlags) write(cmd *cobra.Command, results *pointfile.Results, syste
 		tell(cmd, "Extrapolated beyond the control points: %s.", countOf(results.Extrapolated, "point"))
 	}
 	if n, reasons := results.Failures(); n > 0 {
-		return exitError{errors.Join(fmt.Errorf("no result for %d of %s:", n, countOf(len(results.Records), "point")), reasons), exitSomeFailed}
+		return exitError{fmt.Errorf("no result for %d of %s:\n%w", n, countOf(len(results.Records), "point"), reasons), exitSomeFailed}
 	}
 	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 var (
@@ -22,21 +24,26 @@ func isTotal(name string) bool {
 	return false
 }
 
+// tidy gives names that look alike the same bytes, since points are matched by name.
+func tidy(name string) string {
+	return norm.NFC.String(strings.ReplaceAll(trim(name), "\u00a0", " "))
+}
+
 // needsGuard reports whether a name is written with an apostrophe before it:
 // one that a spreadsheet would run as a formula, or that would not read back
 // as itself.
 func needsGuard(name string) bool {
 	name = strings.TrimLeft(name, "'")
 	first, _ := utf8.DecodeRuneInString(name)
-	return strings.ContainsRune("=+-@＝＋－＠", first) || name != trim(name) || strings.ContainsFunc(name, unicode.IsControl) ||
+	return strings.ContainsRune("=+-@＝＋－＠", first) || name != tidy(name) || strings.ContainsFunc(name, unicode.IsControl) ||
 		isTotal(name) || roundedNumber.MatchString(name)
 }
 
 func readName(c cell) (string, error) {
-	name := c.trimmed()
+	name := tidy(c.text)
 	rest, apostrophe := strings.CutPrefix(c.text, "'")
 	if !c.quoted {
-		rest, apostrophe = strings.CutPrefix(name, "'")
+		rest, apostrophe = strings.CutPrefix(c.trimmed(), "'")
 	}
 	switch {
 	case c.verbatim:

@@ -32,6 +32,7 @@ type number struct {
 	marked   bool // has a decimal mark
 	grouped  bool // has the other of point and comma between thousands
 	exponent bool
+	mantissa int // digits written
 }
 
 // parseNumber reads s with the given decimal mark. The other mark, a blank or
@@ -65,6 +66,7 @@ func parseNumber(s string, mark byte) (n number, ok bool) {
 		return n, false
 	}
 	n.marked, n.grouped, n.decimals, n.exponent = marked, group == '.' || group == ',', len(fraction), hasPower
+	n.mantissa = n.digits + len(fraction)
 	clean = append(append(clean, '.'), fraction...)
 	if hasPower {
 		p, err := strconv.ParseInt(power, 10, 16)
@@ -240,9 +242,32 @@ var unitFactors = map[string]struct {
 	"degrees": {1, 1, true}, "dms": {1, 1, true}, "gon": {9, 10, true},
 }
 
-// readNumber reads a cell that should hold a length or an angle in the given unit.
-func readNumber(c cell, mark byte, unit string, angle bool) (float64, error) {
-	text := plain(c.trimmed())
+// notation is how a file writes its numbers.
+type notation struct {
+	mark byte
+	// mantissa is the most digits before an exponent. A shorter one has only lost its zeros.
+	mantissa int
+}
+
+func (f *File) notation(columns []int, degrees bool) (nt notation, err error) {
+	if nt.mark, err = f.decimalMark(columns, degrees); err != nil {
+		return nt, err
+	}
+	for _, r := range f.rows {
+		for _, i := range columns {
+			if c := r.at(i); strings.ContainsAny(c.text, "eE") {
+				if n, ok := parseNumber(bare(c.trimmed()), nt.mark); ok {
+					nt.mantissa = max(nt.mantissa, n.mantissa)
+				}
+			}
+		}
+	}
+	return nt, nil
+}
+
+// read reads a cell that should hold a length or an angle in the given unit.
+func (nt notation) read(c cell, unit string, angle bool) (float64, error) {
+	text, mark := plain(c.trimmed()), nt.mark
 	if c.typed {
 		mark = '.'
 	}
@@ -257,8 +282,8 @@ func readNumber(c cell, mark byte, unit string, angle bool) (float64, error) {
 		return 0, errors.New("is not a number")
 	case unit == "dms":
 		return 0, errors.New(`is a plain number below a header that says degrees, minutes and seconds; write it as 48°12'30.6"`)
-	case n.exponent && !c.typed && !angle && n.decimals < 2 && n.value != 0:
-		return 0, errors.New("is in exponent notation, to which spreadsheets round long numbers; save the column with all its decimals")
+	case n.exponent && !c.typed && !angle && n.decimals+nt.mantissa-n.mantissa < 2 && n.value != 0:
+		return 0, errors.New("is in exponent notation with too few digits for centimetres; save the column with all its decimals")
 	}
 	if unit == "" {
 		return n.value, nil

@@ -111,7 +111,7 @@ type reader struct {
 	layout
 	file    *File
 	kind    geodesy.Kind
-	mark    byte
+	numbers notation
 	paired  bool
 	numeric []bool // by column, for a ragged file
 }
@@ -124,7 +124,7 @@ func (f *File) newReader(l layout, kind geodesy.Kind) (*reader, error) {
 		}
 	}
 	var err error
-	rd.mark, err = f.decimalMark([]int{l.east, l.north, l.height, l.sigma}, kind == geodesy.Geographic)
+	rd.numbers, err = f.notation([]int{l.east, l.north, l.height, l.sigma}, kind == geodesy.Geographic)
 	return rd, err
 }
 
@@ -238,7 +238,7 @@ func (rd *reader) value(r row, i int, what string, angle bool) (float64, error) 
 	if isMissing(c) {
 		return 0, fmt.Errorf("the %s (column %d) is missing", what, i+1)
 	}
-	v, err := readNumber(c, rd.mark, rd.columns[i].unit, angle)
+	v, err := rd.numbers.read(c, rd.columns[i].unit, angle)
 	if err != nil {
 		return 0, fmt.Errorf("the %s %s (column %d) %w", what, excerpt(c.text), i+1, err)
 	}

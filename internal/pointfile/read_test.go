@@ -199,6 +199,8 @@ func TestReadings(t *testing.T) {
 		{about: "thousands by example", text: "name;east;north\nA;2.950,5;341.000", want: "A 2950.5 341000"},
 		{about: "millimetre decimals", text: "name;east;north\nA;2,950;341,000", want: "A 2.95 341"},
 		{about: "full exponents", text: "name,east,north\nA,2.950120e+03,1.5e-3", want: "A 2950.12 0.0015"},
+		{about: "exponents without zeros", text: "name,east,north\nA,8.505E+02,3.3800075E+05", want: "A 850.5 338000.75"},
+		{about: "pasted name", text: "name,east,north\nMu\u0308hle\u00a02\u200b,1,2", want: "Mühle 2 1 2"},
 		{about: "commented-out point", text: "name,east,north\n#1,1,2\n\"#2\",3,4", want: "#2 3 4", note: "line 2"},
 		{about: "DOS", text: encode(t, charmap.CodePage850, germanCSV), srid: 31466, opts: Options{Encoding: "cp850"}, want: sample},
 		{about: "geocentric", text: "Nr X Y Z\nA 4020469.054 504710.2259 4909360.1591", srid: 4978, want: "A 4020469.054 504710.2259 4909360.1591"},

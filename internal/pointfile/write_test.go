@@ -13,7 +13,7 @@ import (
 
 var awkwardNames = []string{
 	"007", "=1+1", "+49", "-1", "@SUM(A1)", "\t=1", " =1", "'=1", "''-", "'a", "＝1", `="007"`, "a;=1+1", "a,b", `say "x"`, `"`,
-	"#1", "//", "two\nlines", "trailing ", "Summe", "1E+5", "name", "---", "Mühle", "1 2 3",
+	"#1", "//", "two\nlines", "trailing ", "Summe", "1E+5", "name", "---", "Mühle", "1 2 3", "a\u00a0b", "u\u0308",
 }
 
 func TestWrittenListsReadBack(t *testing.T) {
