@@ -46,8 +46,8 @@ func (a *app) setImportCommand() *cobra.Command {
 }
 
 type setExportFlags struct {
-	format, path, heights string
-	request               export.Request
+	format, path, heights, northFirst string
+	request                           export.Request
 }
 
 func (a *app) setExportCommand() *cobra.Command {
@@ -100,6 +100,7 @@ All but json print their largest error.`,
 	flags.StringVarP(&f.path, "output", "o", "", "write to this `file`")
 	flags.String("from", "", "the `system` at the start of the pipeline (default: the set's own)")
 	flags.String("to", "", "the `system` at its end")
+	flags.StringVar(&f.northFirst, "north-first", "", "the `end` of the pipeline that has the northing or latitude first: from, to or both")
 	flags.StringVar(&f.heights, "heights", "keep", "`keep` or ellipsoidal")
 	flags.Float64Var(&f.request.Tolerance, "tolerance", export.DefaultTolerance, "refine a grid or triangulation to this error in `metres`")
 	flags.Float64Var(&f.request.Margin, "margin", 0, "`metres` to cover around the control points (default: a tenth of their extent)")
@@ -110,7 +111,7 @@ func (f *setExportFlags) check(cmd *cobra.Command, name string) error {
 	f.format = cmp.Or(f.format, map[string]string{".gsb": "ntv2", ".gtx": "gtx"}[strings.ToLower(filepath.Ext(f.path))], "json")
 	switch f.request.Format = export.Format(f.format); f.request.Format {
 	case "json":
-		for _, flag := range []string{"from", "to", "heights", "tolerance", "margin"} {
+		for _, flag := range []string{"from", "to", "north-first", "heights", "tolerance", "margin"} {
 			if cmd.Flags().Changed(flag) {
 				return usageErrorf(cmd, "--%s goes with --format proj, tinshift or ntv2", flag)
 			}
@@ -122,6 +123,10 @@ func (f *setExportFlags) check(cmd *cobra.Command, name string) error {
 		}
 	default:
 		return usageErrorf(cmd, "--format is json, proj, tinshift, ntv2 or gtx, not %q", f.format)
+	}
+	f.request.SwapFrom, f.request.SwapTo = f.northFirst == "from" || f.northFirst == "both", f.northFirst == "to" || f.northFirst == "both"
+	if f.northFirst != "" && !f.request.SwapFrom && !f.request.SwapTo {
+		return usageErrorf(cmd, "--north-first is from, to or both")
 	}
 	switch f.heights {
 	case "keep":
@@ -163,6 +168,10 @@ func (f *setExportFlags) run(cmd *cobra.Command, set *paramset.Built, systems of
 		tell(cmd, "Wrote %s: %s.", oneLine(f.path), result.Contents)
 		pipelinePath = ""
 	}
-	tell(cmd, "Pipeline from %s to %s, easting or longitude first.\n%s", r.From, r.To, result.Summary())
+	first := map[bool]string{false: "east first", true: "north first"}
+	tell(cmd, "Pipeline from %s (%s) to %s (%s).\n%s", r.From, first[r.SwapFrom], r.To, first[r.SwapTo], result.Summary())
+	if f.northFirst == "" {
+		tell(cmd, "ogr2ogr -ct follows EPSG's axis order: for Gauss-Krüger or degrees it needs the pipeline of --north-first.")
+	}
 	return writeOutput(cmd, pipelinePath, func(w io.Writer) error { _, err := fmt.Fprintln(w, result.Pipeline); return err })
 }

@@ -35,7 +35,9 @@ type Request struct {
 	Format Format
 	// From and To are the ends of the pipeline.
 	From, To *geodesy.System
-	Heights  geodesy.Heights
+	// SwapFrom and SwapTo put the northing or latitude first at that end.
+	SwapFrom, SwapTo bool
+	Heights          geodesy.Heights
 	// Path is the name under which PROJ will find the file.
 	Path string
 	// Tolerance is the error to aim for, in metres. 0 means DefaultTolerance.
@@ -47,7 +49,6 @@ type Request struct {
 
 // Result is an export.
 type Result struct {
-	// Pipeline takes easting or longitude first.
 	Pipeline string
 	File     []byte
 	// Contents describes File, as in "65 by 33 nodes".
@@ -109,6 +110,13 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 	}
 	if backwards {
 		j.steps = j.steps.reversed()
+	}
+	swap := one("+proj=axisswap +order=2,1")
+	if j.SwapFrom {
+		j.steps = slices.Concat(swap, j.steps)
+	}
+	if j.SwapTo {
+		j.steps = slices.Concat(j.steps, swap)
 	}
 	if j.Format == NTv2 {
 		j.Notes = append(j.Notes, fmt.Sprintf("The grid itself runs from %s to %s.", j.From.Datum(), j.To.Datum()))
@@ -173,7 +181,7 @@ func (j *job) run() error {
 		if j.Format == Pipeline {
 			why = ", which cannot hold its distribution"
 		}
-		return fmt.Errorf("set %q does not leave as %s%s; choose --format %s", s.Name, j.Format, why, strings.Join(names, " or "))
+		return fmt.Errorf("set %q cannot be exported as %s%s; choose --format %s", s.Name, j.Format, why, strings.Join(names, " or "))
 	case s.Heights != nil && s.Heights.System != nil && (j.From.Datum() != s.Source.Datum() || j.To.Datum() != s.Source.Datum() || j.solid()):
 		return fmt.Errorf("the pipeline of height set %q needs plane or geographic systems on the datum of %s at both ends", s.Name, s.Source)
 	case s.IsGrid():

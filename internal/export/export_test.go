@@ -123,6 +123,20 @@ func TestPipelinesBetweenAllKindsOfSystem(t *testing.T) {
 	check(t, Request{Set: builtin("at_bev"), Format: NTv2, From: system(31256), To: system(25833)}, system(4312), vienna)
 }
 
+func TestNorthingFirst(t *testing.T) {
+	r := Request{Set: builtin("at_bev"), Format: Pipeline, From: system(31256), To: system(4258)}
+	run := func(x, y float64) geodesy.Point {
+		return testdata.CCT(t, must(Export(t.Context(), r)).Pipeline, []geodesy.Point{{X: x, Y: y}})[0]
+	}
+	want := run(2950, 341000)
+	if r.SwapFrom = true; run(341000, 2950) != want {
+		t.Error("the start does not take the northing first")
+	}
+	if r.SwapTo = true; run(341000, 2950) != (geodesy.Point{X: want.Y, Y: want.X}) {
+		t.Error("the end does not give the latitude first")
+	}
+}
+
 func TestHelmertVariants(t *testing.T) {
 	for _, variant := range []string{
 		`"convention":"position_vector","matrix":"full"`, `"convention":"coordinate_frame","matrix":"full"`,
@@ -250,7 +264,7 @@ func TestRefusals(t *testing.T) {
 	local, _ := fitted(t, source.in(0), target.in(31466), fit.Options{})
 	for want, r := range map[string]Request{
 		"distribution; choose --format tinshift": {Set: local, Format: Pipeline, From: system(0), To: system(31466)},
-		"does not leave as ntv2":                 {Set: local, Format: NTv2, From: system(0), To: system(31466)},
+		"exported as ntv2":                       {Set: local, Format: NTv2, From: system(0), To: system(31466)},
 		"only the plan position":                 {Set: builtin("at_bev"), Format: NTv2, From: system(4978), To: system(31256)},
 		"joins":                                  {Set: builtin("at_bev"), Format: Pipeline, From: system(31466), To: system(25832)},
 		"tolerance":                              {Set: local, Format: Tinshift, Tolerance: math.NaN()},

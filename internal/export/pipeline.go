@@ -15,6 +15,7 @@ import (
 type step struct {
 	text    string
 	inverse bool
+	undo    string // the inverse, where it reads better than with +inv
 }
 
 type steps []step
@@ -34,10 +35,14 @@ func (s steps) String() string {
 	text := "+proj=pipeline"
 	for _, st := range s {
 		text += " +step "
-		if st.inverse {
-			text += "+inv "
+		switch {
+		case !st.inverse:
+			text += st.text
+		case st.undo != "":
+			text += st.undo
+		default:
+			text += "+inv " + st.text
 		}
-		text += st.text
 	}
 	return text
 }
@@ -77,9 +82,9 @@ func toRadians(s *geodesy.System) steps {
 	if s.Unit() != 1 {
 		unit = "grad"
 	}
-	path := one("+proj=unitconvert +xy_in=" + unit + " +xy_out=rad")
+	path := steps{{text: "+proj=unitconvert +xy_in=" + unit + " +xy_out=rad", undo: "+proj=unitconvert +xy_in=rad +xy_out=" + unit}}
 	if s.CentralMeridian() != 0 {
-		path = append(path, step{s.ProjString(), true})
+		path = append(path, step{text: s.ProjString(), inverse: true})
 	}
 	return path
 }
@@ -213,7 +218,7 @@ func (j *job) spatial(shift steps, reference float64) error {
 		before, after = reference-rise, reference
 	}
 	if !j.solid() {
-		shift = slices.Concat(one("+proj=push +v_3"), one(with("+proj=set", "v_3", before)), shift, one(with("+proj=set", "v_3", after)), one("+proj=pop +v_3"))
+		shift = slices.Concat(atHeight(before), shift, atHeight(after).reversed())
 	}
 	j.steps = slices.Concat(toRadians(j.From), shift, toRadians(j.To).reversed())
 
@@ -227,6 +232,12 @@ func (j *job) spatial(shift steps, reference float64) error {
 		j.compare(level, solid, back, p, before, after)
 	}
 	return nil
+}
+
+// atHeight puts Z aside and goes on with the given height.
+func atHeight(height float64) steps {
+	set := with("+proj=set", "v_3", height)
+	return steps{{text: "+proj=push +v_3", undo: "+proj=pop +v_3"}, {text: set, undo: set}}
 }
 
 // compare repeats at p what the pipeline does, in both directions. A nil back

@@ -192,7 +192,13 @@ func defaultSet(from, to *geodesy.System) (*paramset.Built, error) {
 	if a == geodesy.UnknownDatum || b == geodesy.UnknownDatum {
 		return nil, errors.New("the PROJ string names no datum; add +datum= with DHDN, MGI, ETRS89, CH1903, CH1903+ or ED50")
 	}
-	text := fmt.Sprintf("no default set leads from %s (%s) to %s (%s).", cmp.Or(string(a), "no datum"), from, cmp.Or(string(b), "no datum"), to)
+	label := func(s *geodesy.System) string {
+		if s.Kind() == geodesy.Local {
+			return "a local system"
+		}
+		return fmt.Sprintf("%s (%s)", s.Datum(), s)
+	}
+	text := fmt.Sprintf("no default set leads from %s to %s.", label(from), label(to))
 	if file := cmp.Or(officialGrids[[2]geodesy.Datum{a, b}], officialGrids[[2]geodesy.Datum{b, a}]); file != "" {
 		text += fmt.Sprintf("\nThe official grid is %s, in the package proj-data: add --grid /usr/share/proj/%[1]s", file)
 	}
