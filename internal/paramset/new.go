@@ -74,6 +74,9 @@ func FromGrid(name string, g GridFile) (*Built, error) {
 	file := strings.ToValidUTF8(filepath.Base(g.Path), "_")
 	s := &Set{Name: name, Kind: Position, Method: GridMethod(g.Path, g.Data), Accuracy: g.Accuracy, Origin: file, Grid: g.Data}
 	if s.Method == GTX {
+		if g.Target != nil && g.Target.Datum() != g.Source.Datum() {
+			return nil, fmt.Errorf("%s holds heights on one datum, so it cannot lead from %s to %s", g.Path, g.Source, g.Target)
+		}
 		s.Kind, g.Target = Height, g.Source
 	}
 	s.setSystems(g.Source, g.Target)

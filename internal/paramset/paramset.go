@@ -53,8 +53,8 @@ func (s *Set) String() string {
 	if s.Kind == Height {
 		text = fmt.Sprintf("%q: %s heights on %s", s.Name, s.Method, label(s.SourceDatum))
 	}
-	if s.Area != nil {
-		text += ", for " + s.Area.String()
+	if a := s.Area; a != nil {
+		text += fmt.Sprintf(", for longitude %.2f to %.2f, latitude %.2f to %.2f", a.West, a.East, a.South, a.North)
 	}
 	return text
 }
