@@ -102,8 +102,18 @@ func (f *Field) At(p Position) (v Vector) {
 	return v
 }
 
+// Lookup is At and Inside in one, for inner loops: unlike arrays, its numbers
+// travel in registers.
+func (f *Field) Lookup(x, y float64) (a, b, c float64, inside bool) {
+	a, b, c = f.at(x, y)
+	return a, b, c, f.hull.contains(x, y)
+}
+
 func (f *Field) at(x, y float64) (a, b, c float64) {
 	if f.sum == nil {
+		if f.tin == nil {
+			return 0, 0, 0
+		}
 		v := f.Exact(Position{x, y})
 		return v[0], v[1], v[2]
 	}

@@ -82,11 +82,11 @@ func (s *Solver) LeaveOneOut(ctx context.Context, residuals []Vector) ([]Vector,
 		return s.matrix.leaveOneOut(ctx, residuals)
 	}
 	sum := newKernelSum(s.spec.Method, s.spec.Points, residuals)
-	for i := range predicted {
+	for k, i := range sum.points {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		predicted[i] = sum.without(int32(i))
+		predicted[i] = sum.without(int32(k))
 	}
 	return predicted, nil
 }

@@ -37,7 +37,8 @@ type source struct {
 type kernelSum struct {
 	kernel  kernel
 	sources []source
-	all     []int32
+	points  []int32 // the index in the Spec of each source
+	all     []int32 // 0, 1, 2 and so on
 	once    sync.Once
 	tiles   *tiling // nil if there are too few sources to gain from it
 }
@@ -45,10 +46,33 @@ type kernelSum struct {
 func newKernelSum(method Method, points []Position, values []Vector) *kernelSum {
 	kernels := map[Method]kernel{IDW1: inverseDistance, IDW15: inverseDistance15, IDW2: inverseDistance2, Multiquadric: plainDistance}
 	s := &kernelSum{kernel: kernels[method], sources: make([]source, len(points)), all: sequence[int32](len(points))}
-	for i, p := range points {
-		s.sources[i] = source{quad{values[i][0], values[i][1], values[i][2], 1}, p}
+	s.points = curveOrder(points)
+	for k, i := range s.points {
+		s.sources[k] = source{quad{values[i][0], values[i][1], values[i][2], 1}, points[i]}
 	}
 	return s
+}
+
+// curveOrder sorts indices of points along a Z-shaped curve, which keeps
+// neighbours together in memory.
+func curveOrder(points []Position) []int32 {
+	const bits = 16
+	lo, hi := bounds(points)
+	scale := (1<<bits - 1) / max(hi[0]-lo[0], hi[1]-lo[1], 1e-9)
+	keys := make([]uint64, len(points))
+	for i, p := range points {
+		x, y := uint64((p[0]-lo[0])*scale), uint64((p[1]-lo[1])*scale)
+		for bit := range bits {
+			keys[i] |= (x>>bit&1 | y>>bit&1<<1) << (32 + 2*bit)
+		}
+		keys[i] |= uint64(i)
+	}
+	slices.Sort(keys)
+	order := make([]int32, len(keys))
+	for k, key := range keys {
+		order[k] = int32(uint32(key))
+	}
+	return order
 }
 
 // addPortable adds the chosen sources' terms at x, y to total, which is infinite

@@ -2,7 +2,6 @@ package distribute
 
 import (
 	"math"
-	"slices"
 	"sync/atomic"
 )
 
@@ -77,7 +76,7 @@ func newTiling(sum *kernelSum) *tiling {
 	}
 	lo, hi := bounds(points)
 	root := square{centre: Position{(lo[0] + hi[0]) / 2, (lo[1] + hi[1]) / 2}, half: rootSpan * max(hi[0]-lo[0], hi[1]-lo[1]) / 2}
-	for scratch := slices.Clone(sum.all); t.count(root, scratch, maxTiles) > maxTiles; {
+	for t.count(root, sum.all, maxTiles) > maxTiles {
 		t.maxNear += t.maxNear / 2
 	}
 	t.root = &tile{near: sum.all, square: root, children: new([4]atomic.Pointer[tile])}
@@ -92,8 +91,7 @@ func (t *tiling) divides(s square, near []int32) bool {
 	return len(near) > t.maxNear && s.depth < maxDepth
 }
 
-// count returns the number of tiles in a square, giving up once it passes
-// limit. It reorders near.
+// count returns the number of tiles in a square, giving up once it passes limit.
 func (t *tiling) count(s square, near []int32, limit int) int {
 	n := 1
 	for k := uint32(0); k < 4 && n <= limit && t.divides(s, near); k++ {
@@ -104,16 +102,21 @@ func (t *tiling) count(s square, near []int32, limit int) int {
 	return n
 }
 
-// partition reorders candidates into those near a square and the others.
+// partition parts the candidates that are near a square from the others.
 func (t *tiling) partition(s square, candidates []int32) (near, far []int32) {
-	radius, sources, n := nearRadius*s.half, t.sum.sources, 0
-	for k, i := range candidates {
-		if squaredDistance(sources[i].at, s.centre) < radius*radius {
-			candidates[n], candidates[k] = i, candidates[n]
-			n++
+	radius, x, y := nearRadius*s.half, s.centre[0], s.centre[1]
+	parted, front, back := make([]int32, len(candidates)), 0, len(candidates)
+	for _, i := range candidates {
+		at := &t.sum.sources[i].at
+		if dx, dy := at[0]-x, at[1]-y; float64(dx*dx)+float64(dy*dy) < radius*radius {
+			parted[front] = i
+			front++
+		} else {
+			back--
+			parted[back] = i
 		}
 	}
-	return candidates[:n], candidates[n:]
+	return parted[:front], parted[front:]
 }
 
 // find returns the leaf that holds a position. Beyond the root it returns the root,
@@ -156,7 +159,7 @@ func (t *tiling) descend(from *tile, x, y uint32, depth int) *tile {
 // build makes a child tile. If no polynomial passes the check, the child is a
 // leaf that computes as its parent does, with more points summed exactly.
 func (t *tiling) build(parent *tile, s square) *tile {
-	near, far := t.partition(s, slices.Clone(parent.near))
+	near, far := t.partition(s, parent.near)
 	child := &tile{near: append([]int32(nil), near...), square: s}
 	tolerance := leafTolerance
 	if t.divides(s, near) {

@@ -80,7 +80,7 @@ func TestTheTreeIsBounded(t *testing.T) {
 			t.Errorf("%s: off by %g", layout, miss)
 		}
 		tiles := f.sum.tiles
-		if n := tiles.count(tiles.root.square, slices.Clone(f.sum.all), math.MaxInt); n > maxTiles || n < maxTiles/4 {
+		if n := tiles.count(tiles.root.square, f.sum.all, math.MaxInt); n > maxTiles || n < maxTiles/4 {
 			t.Errorf("%s: %d tiles", layout, n)
 		}
 	}

@@ -297,6 +297,10 @@ func TestStoredFormLandsInvertsAndKeepsItsBits(t *testing.T) {
 			}
 			forward := localTransformer(t, read.Transformation)
 			back := forward.Reverse()
+			if model.Dimensions() > 1 {
+				exact, p := transformer(t, 0, 0, geodesy.Options{Set: setOf(t, result), Exact: true}), geodesy.Point{X: 2501000, Y: 5601000, Z: 200}
+				near(t, string(method)+" exact", gap(through(t, exact, p), through(t, forward, p)), 0, 1e-5)
+			}
 			for i, p := range result.Points {
 				q := through(t, forward, asPoint(p.Source))
 				if q != asPoint(p.Result) || p.Extrapolated {

@@ -65,7 +65,7 @@ var (
 // opposite of the one that going forward adds.
 func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Correction, error) {
 	var q, c geodesy.Point
-	var at distribute.Position
+	var inside bool
 	target := p
 	if inverse {
 		reduced := product3(&s.back, minus(p, &s.offset))
@@ -73,13 +73,19 @@ func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Corr
 		if !ok && found.c.finite() {
 			return p, geodesy.Correction{}, errFolded
 		}
-		at, c = found.at, minus(geodesy.Point{}, &found.c)
+		inside, c = s.field.Inside(found.at), minus(geodesy.Point{}, &found.c)
 		q = plus(product3(&s.back, minus(minus(p, &s.offset), &found.c)), &s.origin)
 	} else {
 		reduced := minus(p, &s.origin)
-		at[0], at[1] = dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)
-		v := s.correction(at)
-		c, q = plus(geodesy.Point{}, &v), plus(plus(product3(&s.linear, reduced), &v), &s.offset)
+		x, y := dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)
+		if s.exact {
+			at := distribute.Position{x, y}
+			c, inside = plus(c, new(s.correction(at))), s.field.Inside(at)
+		} else {
+			c.X, c.Y, c.Z, inside = s.field.Lookup(x, y)
+		}
+		q = product3(&s.linear, reduced)
+		q = plus(geodesy.Point{X: q.X + c.X, Y: q.Y + c.Y, Z: q.Z + c.Z}, &s.offset)
 		target = q
 	}
 	if !finite(q.X + q.Y + q.Z) {
@@ -88,7 +94,7 @@ func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Corr
 	if s.geocentric {
 		c = product3(new(horizon(vector{target.X, target.Y, target.Z})), c)
 	}
-	return q, geodesy.Correction{East: c.X, North: c.Y, Up: c.Z, Extrapolated: !s.field.Inside(at)}, nil
+	return q, geodesy.Correction{East: c.X, North: c.Y, Up: c.Z, Extrapolated: !inside}, nil
 }
 
 // These repeat some of vector's methods for a Point, which unlike an array
