@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -69,13 +70,13 @@ func newEstimate(ctx context.Context, o *Options, pairs []*pair) (*estimate, err
 		e.linear = e.closed(s)
 	}
 	if !e.linear.finite() {
-		return nil, degenerate(o.Model, pairs)
+		return nil, degenerate(o, pairs)
 	}
 	problem := lsq.NewProblem(e.unknowns())
 	e.eachRow(e.affine, func(row []float64, residual, sigma float64) { problem.AddRow(residual, sigma, row) })
 	solution, err := problem.Solve(ctx)
 	if rank := (*lsq.RankError)(nil); errors.As(err, &rank) {
-		return nil, degenerate(o.Model, pairs)
+		return nil, degenerate(o, pairs)
 	} else if err != nil {
 		return nil, err
 	}
@@ -88,16 +89,16 @@ func newEstimate(ctx context.Context, o *Options, pairs []*pair) (*estimate, err
 	}
 	if o.Estimator != L2 && e.analysis.Summary.Freedom > 0 {
 		if err := e.refine(ctx, o.Estimator); err != nil {
-			return nil, err
+			return nil, cmp.Or(ctx.Err(), degenerate(o, pairs))
 		}
 	}
 	return e, nil
 }
 
-func degenerate(model Model, pairs []*pair) error {
+func degenerate(o *Options, pairs []*pair) error {
 	all := names(pairs)
 	return refuse(Degenerate, all, "Check that equal names mean the same point in both sets.",
-		"the control points %s do not determine %s", listed(all), model)
+		"the control points %s do not determine %s by %s", listed(all), o.Model, o.Estimator)
 }
 
 // test gives each pair its checks.

@@ -52,7 +52,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	}
 	s, err := t.step(t.Distribution)
 	if err != nil {
-		return nil, degenerate(f.Model, e.pairs)
+		return nil, degenerate(&f.Options, e.pairs)
 	}
 	r := f.result(t, e)
 	r.Controls = f.controls(t, e, s, missed)

@@ -20,7 +20,7 @@ import (
 
 const maxPivots = 10_000
 
-var errSimplex = errors.New("the estimator found no optimum for these control points; l2 may")
+var errSimplex = errors.New("the linear programme is singular")
 
 type linearSolver func(ctx context.Context, a *mat.Dense, b []float64) ([]float64, error)
 
