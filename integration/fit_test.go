@@ -145,6 +145,17 @@ func TestFitIsUsedLikeAnySet(t *testing.T) {
 	surveyor.wantError(`SELECT pgtrans.drop_set('village')`, "in use")
 }
 
+func TestFitWeighsPointsBySigma(t *testing.T) {
+	db := servedDatabase(t)
+	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom, sigma) VALUES
+		('old', 'a', 'POINT(0 0)', NULL), ('old', 'b', 'POINT(100 0)', 0.012), ('old', 'c', 'POINT(50 50)', NULL),
+		('new', 'a', 'POINT(1 0)', NULL), ('new', 'b', 'POINT(101.05 0)', 0.016), ('new', 'c', 'POINT(51.2 50)', NULL)`)
+	db.run(`pgtrans.fit('x', 'old', 'new', 'translation2', 'none', sigma => 0.01, check_points => '{c}', nv_limit => 2, residual_limit => 0.05)`)
+	db.want(`SELECT point, role, round(sigma::numeric, 6), round(v_east::numeric, 6), round(leave_one_out_east::numeric, 6), suspect, over_limit
+		FROM pgtrans.fit_residual ORDER BY 1`,
+		"a|control|0.010000|-0.010000|-0.050000|t|f\nb|control|0.020000|0.040000|0.050000|t|f\nc|check|0.010000|0.190000|0.190000|f|t")
+}
+
 func TestFitComesBackWholeFromTheDatabase(t *testing.T) {
 	db := servedDatabase(t)
 	e := readFitExample(t, "13-gnss")

@@ -1,0 +1,47 @@
+package integration
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/pgtrans/pgtrans/internal/testdata"
+)
+
+// TestFitHowTo runs each SQL block of the page. Where a text block follows, the
+// last statement must give its rows.
+func TestFitHowTo(t *testing.T) {
+	db := servedDatabase(t)
+	page, err := os.ReadFile(filepath.Join(testdata.Root(t), "docs", "howto-fit.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	surveyor, compared := db.newRole("pgtrans_operator"), 0
+	for _, block := range regexp.MustCompile("(?s)```sql\n(.*?)```(?:\\s*```text\n(.*?)```)?").FindAllStringSubmatch(string(page), -1) {
+		var got string
+		for statement := range strings.SplitSeq(strings.TrimSuffix(block[1], ";\n"), ";\n") {
+			got = surveyor.text(statement)
+		}
+		var rows, warnings []string
+		for line := range strings.Lines(block[2]) {
+			if warning, ok := strings.CutPrefix(line, "WARNING:  "); ok {
+				warnings = append(warnings, strings.TrimSpace(warning))
+			} else {
+				rows = append(rows, regexp.MustCompile(` *\| *`).ReplaceAllString(strings.TrimSpace(line), "|"))
+			}
+		}
+		if notices := surveyor.takeNotices(); notices != strings.Join(warnings, "\n") {
+			t.Errorf("%s\nwarns:\n%s\nthe page says:\n%s", block[1], notices, strings.Join(warnings, "\n"))
+		}
+		if len(rows) > 2 { // below psql's heading and rule
+			if compared++; strings.ReplaceAll(got, "NULL", "") != strings.Join(rows[2:], "\n") {
+				t.Errorf("%s\ngives:\n%s\nthe page says:\n%s", block[1], got, block[2])
+			}
+		}
+	}
+	if compared < 4 {
+		t.Errorf("only %d results on the page were compared", compared)
+	}
+}
