@@ -41,7 +41,7 @@ and the exit code is 3. Parameter sets leave through "pgtransd set export".`,
 					return err
 				}
 				if failed, _ := points.Failures(); failed < len(points.Records) {
-					tell(cmd, "%s in %s.", countOf(len(points.Records), "point"), system)
+					tell(cmd, "%s in %s.", countPoints(len(points.Records)), system)
 				}
 				return out.write(cmd, points, system)
 			})

@@ -43,11 +43,11 @@ func tell(cmd *cobra.Command, format string, args ...any) {
 	fmt.Fprintf(cmd.ErrOrStderr(), format+"\n", args...)
 }
 
-func countOf(n int, noun string) string {
+func countPoints(n int) string {
 	if n == 1 {
-		return "1 " + noun
+		return "1 point"
 	}
-	return fmt.Sprintf("%d %ss", n, noun)
+	return fmt.Sprintf("%d points", n)
 }
 
 // readInput runs read on a file, or on standard input for "" and "-".
@@ -175,10 +175,10 @@ func (f *writeFlags) write(cmd *cobra.Command, results *pointfile.Results, syste
 		return err
 	}
 	if results.Extrapolated > 0 {
-		tell(cmd, "Extrapolated beyond the control points: %s.", countOf(results.Extrapolated, "point"))
+		tell(cmd, "Extrapolated beyond the control points: %s.", countPoints(results.Extrapolated))
 	}
 	if n, reasons := results.Failures(); n > 0 {
-		return exitError{fmt.Errorf("no result for %d of %s:\n%w", n, countOf(len(results.Records), "point"), reasons), exitSomeFailed}
+		return exitError{fmt.Errorf("no result for %d of %s:\n%w", n, countPoints(len(results.Records)), reasons), exitSomeFailed}
 	}
 	return nil
 }

@@ -110,7 +110,7 @@ func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile
 		return err
 	}
 	for i, c := range counts {
-		text := fmt.Sprintf("Imported %s into set %q, SRID %d", countOf(c.Added, "point"), imports[i].Set, imports[i].SRID)
+		text := fmt.Sprintf("Imported %s into set %q, SRID %d", countPoints(c.Added), imports[i].Set, imports[i].SRID)
 		if c.Removed > 0 {
 			text += fmt.Sprintf(", in place of %d", c.Removed)
 		}

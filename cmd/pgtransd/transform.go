@@ -55,7 +55,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 			if err != nil {
 				return err
 			}
-			tell(cmd, "%s %s.", countOf(len(list.Points), "point"), route)
+			tell(cmd, "%s %s.", countPoints(len(list.Points)), route)
 			return out.write(cmd, results, route.Target())
 		},
 	}

@@ -60,7 +60,7 @@ var vocabulary = func() map[string]column {
 	add(column{role: axisX}, "x xkoordinate xcoord xwert")
 	add(column{role: axisY}, "y ykoordinate ycoord ywert")
 	add(column{role: height}, "height hoehe hohe h z zkoordinate zcoord zwert elevation elev altitude kote "+
-		"normalhoehe gebrauchshoehe ellipsoidhoehe")
+		"gelaendehoehe punkthoehe normalhoehe gebrauchshoehe ellipsoidhoehe")
 	add(column{role: minutes}, "min minute minutes minuten")
 	add(column{role: seconds}, "sec sek second seconds sekunde sekunden")
 	add(column{role: sigma}, "sigma")

@@ -143,15 +143,18 @@ func (rd *reader) mightBePoint(r row) bool {
 
 // checkWidth catches rows whose cells have slipped into other columns.
 func (rd *reader) checkWidth(r row) error {
-	f, width := rd.file, len(rd.columns)
-	if f.explicit {
-		width = max(width, len(f.header.cells), len(f.rows[0].cells))
-	}
+	f := rd.file
+	width := max(len(rd.columns), len(f.header.cells))
 	if len(r.cells) > width && (row{cells: r.cells[width:]}).filled() > 0 {
 		last := width - 1
 		remark := f.ragged && last > max(rd.name, rd.east, rd.north, rd.height, rd.sigma, rd.enable) && !isNumeric(r.at(last).trimmed())
 		switch {
 		case remark:
+		case f.explicit && f.header.cells == nil:
+			if slices.ContainsFunc(r.cells[width:], func(c cell) bool { return isNumeric(c.trimmed()) }) {
+				return fmt.Errorf("the row has numbers beyond the %d columns of --columns; add a - for each column to skip, "+
+					"or look for a blank in the name or a decimal comma that splits a number", width)
+			}
 		case f.separator == ',':
 			return fmt.Errorf("the row has %d cells, but the table has %d columns; numbers with decimal commas need quotes or semicolons between them",
 				len(r.cells), width)

@@ -274,6 +274,7 @@ func TestRefusals(t *testing.T) {
 		{about: "bad height", text: "name,east,north,height\nA,1,2,n/a", line: 2, want: "height"},
 		{about: "bare decimal commas", text: head + "A,2950,12,341000,34", line: 2, want: "decimal commas"},
 		{about: "bare decimal commas, no header", text: "2950,12,341000,34", line: 1, want: "--columns"},
+		{about: "more numbers than columns", text: "A,2950,12,341000,34", opts: Options{Columns: "name,east,north"}, line: 1, want: "add a -"},
 		{about: "mixed marks", text: "name;east;north\nA;1,5;2\nB;1.5;2", line: 2, want: "decimal mark"},
 		{about: "point among commas", text: "name;east;north;height\nA;2950,12;341000,5;200.123", line: 2, want: "decimal mark"},
 		{about: "thousands or millimetres", text: "name;east;north\nA;2.950;341.000", line: 2, want: "--decimal"},
