@@ -2,6 +2,7 @@ package geodesy
 
 import (
 	"regexp"
+	"strconv"
 	"strings"
 )
 
@@ -77,7 +78,9 @@ var (
 	wktDatum = regexp.MustCompile(`(?i)[\[,]\s*(?:DATUM|ENSEMBLE)\s*\[\s*"([^"]*)"` +
 		`(?:\s*,\s*(?:SPHEROID|ELLIPSOID|TOWGS84|ANCHOR|MEMBER|ENSEMBLEACCURACY)\s*\[(?:[^\[\]]|\[[^\[\]]*\])*\])*` +
 		`(?:\s*,\s*(?:AUTHORITY|ID)\s*\[\s*"EPSG"\s*,\s*"?(\d+))?`)
-	wktGrads = regexp.MustCompile(`(?i)UNIT\s*\[\s*"(grad|gon)"`)
+	wktSpheroid     = regexp.MustCompile(`^[^"]*",(\d{7}(?:\.\d*)?),(0|\d{3}(?:\.\d*)?)[,\]]`)
+	wktBackwardAxis = regexp.MustCompile(`(?i)",(SOUTH|WEST)\]`)
+	wktGrads        = regexp.MustCompile(`(?i)UNIT\s*\[\s*"(grad|gon)"`)
 )
 
 func foldName(name string) string { return nameNoise.ReplaceAllString(strings.ToLower(name), "") }
@@ -104,6 +107,20 @@ func datumOfWKT(wkt string) Datum {
 		return datumNamed("EPSG:" + m[2])
 	}
 	return datumNamed(m[1])
+}
+
+// ellipsoidOfWKT reads the first ellipsoid of a WKT 1, which is always in metres.
+func ellipsoidOfWKT(wkt string) (e Ellipsoid, ok bool) {
+	_, node, _ := strings.Cut(wkt, `SPHEROID["`)
+	m := wktSpheroid.FindStringSubmatch(node)
+	if m == nil {
+		return e, false
+	}
+	e.A, _ = strconv.ParseFloat(m[1], 64)
+	if inverse, _ := strconv.ParseFloat(m[2], 64); inverse != 0 {
+		e.F = 1 / inverse
+	}
+	return e, true
 }
 
 // canonical returns the name under which systems report the datum.

@@ -14,7 +14,7 @@ var ErrNeedsZ = errors.New("the coordinate has no Z, which a geocentric or spati
 
 // UnsupportedError names the part of a definition that is not implemented.
 type UnsupportedError struct {
-	What string // "projection", "parameter", "ellipsoid", "datum", "prime meridian" or "unit"
+	What string // "projection", "parameter", "ellipsoid", "datum", "prime meridian", "unit" or "axis direction"
 	Name string
 }
 

@@ -256,9 +256,16 @@ func parseDefinition(def Definition) (geometry, Datum, error) {
 	if facts, ok := datums[datum]; ok && !facts.ellipsoid.like(g.ellipsoid) {
 		p.fail(fmt.Errorf("the ellipsoid of the PROJ string is not that of datum %s", datum))
 	}
+	// PostGIS ships a few PROJ strings that say less than their WKT, or something else.
+	if stated, ok := ellipsoidOfWKT(def.WKT); ok && g.name != "webmerc" && !stated.like(g.ellipsoid) {
+		p.fail(errors.New("the PROJ string and the WKT give different ellipsoids"))
+	}
 
 	switch g.kind {
 	case Projected:
+		if wktBackwardAxis.MatchString(def.WKT) {
+			p.unsupported("axis direction", "south or west")
+		}
 		p.projected(&g)
 	case Geographic:
 		g.lon0 = p.primeMeridian()

@@ -11,7 +11,7 @@ import (
 type Definition struct {
 	SRID int    `json:"srid"`
 	Proj string `json:"proj,omitempty"` // PROJ string: projection, ellipsoid, meridian and unit
-	WKT  string `json:"wkt,omitempty"`  // read for the datum, and for angles in grads
+	WKT  string `json:"wkt,omitempty"`  // gives the datum and any angles in grads, and must not contradict Proj
 	// Datum, if set, overrides the datum of the WKT, which overrides +datum.
 	Datum Datum `json:"datum,omitempty"`
 }

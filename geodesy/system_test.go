@@ -63,6 +63,17 @@ func TestDatumComesFromTheWKT(t *testing.T) {
 	}
 }
 
+func TestWKTMayNotContradictThePROJString(t *testing.T) {
+	for wkt, want := range map[string]string{
+		`PROJCS["x",GEOGCS["y",DATUM["z",SPHEROID["Clarke 1880 (RGS)",6378249.145,293.465]]]]`: "different ellipsoids",
+		`PROJCS["x",AXIS["X",SOUTH],AXIS["Y",WEST]]`:                                           "axis direction",
+	} {
+		if _, err := ParseSystem(Definition{Proj: "+proj=cass +ellps=clrk80", WKT: wkt}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func TestRestatedDatumKeepsWGS84Worldwide(t *testing.T) {
 	s, err := ParseSystem(Definition{Proj: "+proj=longlat +datum=WGS84", Datum: ETRS89})
 	if err != nil || s.Check(Point{X: 150, Y: -30}) != nil {

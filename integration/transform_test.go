@@ -88,6 +88,22 @@ func TestTransformConformsOnFittedExamples(t *testing.T) {
 	tr.judge()
 }
 
+// Close control points that disagree make the corrections steep, so that the way back needs more than plain iteration.
+func TestTransformConformsOnSteepCorrections(t *testing.T) {
+	tr := newTrials(t)
+	source := namedPoints{"a": {0, 0}, "b": {100, 0}, "c": {100, 100}, "d": {0, 100}, "e": {50, 50}, "f": {51, 50}}
+	target := maps.Clone(source)
+	target["f"] = []float64{52.5, 50.5}
+	// Weights of 1/s fold this map, and then there is more than one way back.
+	for _, method := range []distribute.Method{distribute.IDW15, distribute.IDW2, distribute.Multiquadric, distribute.TIN} {
+		tr.storeFit(string(method), source.in(t, 0), target.in(t, 0), fit.Options{Model: fit.Translation2, Distribution: method})
+		for _, at := range [][]float64{{50.2, 50}, {50.5, 50.1}, {50.8, 49.9}, {50, 50}, {51, 50}, {20, 70}, {-30, 40}, {130, 140}} {
+			tr.add(trial{label: string(method), at: at, set: string(method)})
+		}
+	}
+	tr.judge()
+}
+
 func TestTransformConformsOnHeights(t *testing.T) {
 	tr := newTrials(t)
 	var e conformanceExample

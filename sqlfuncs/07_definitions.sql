@@ -27,15 +27,21 @@ END
 $$;
 
 -- The first horizontal datum of a WKT, by its code if it has one. WGS84 is still apart from ETRS89.
--- One pattern for the whole node would do, but its captures take most of a millisecond.
 CREATE OR REPLACE FUNCTION pgtrans._datum_of_wkt(wkt text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    node text := substring(wkt FROM '(?i)[[,]\s*(?:DATUM|ENSEMBLE)\s*\[\s*"[^"]*"'
+    head text := split_part(wkt, ',PRIMEM[', 1);
+    node text;
+    code text;
+BEGIN
+    -- The form that PostGIS ships. The pattern below would take a quarter of the time of pgtrans.transform().
+    IF head LIKE '%,AUTHORITY["EPSG","____"]]' AND head <> wkt AND head NOT LIKE '%DATUM%DATUM%' THEN
+        RETURN pgtrans._datum_named('EPSG:' || left(right(head, 7), 4));
+    END IF;
+    node := substring(wkt FROM '(?i)[[,]\s*(?:DATUM|ENSEMBLE)\s*\[\s*"[^"]*"'
         '(?:\s*,\s*(?:SPHEROID|ELLIPSOID|TOWGS84|ANCHOR|MEMBER|ENSEMBLEACCURACY)\s*\[(?:[^][]|\[[^][]*\])*\])*'
         '(?:\s*,\s*(?:AUTHORITY|ID)\s*\[\s*"EPSG"\s*,\s*"?[0-9]+)?');
-    code text := substr(node, length(rtrim(node, '0123456789')) + 1);
-BEGIN
+    code := substr(node, length(rtrim(node, '0123456789')) + 1);
     RETURN pgtrans._datum_named(CASE WHEN code <> '' THEN 'EPSG:' || code ELSE split_part(node, '"', 2) END);
 END
 $$;
@@ -143,6 +149,19 @@ BEGIN
 END
 $$;
 
+-- Whether the first SPHEROID of a WKT 1 differs from the given one.
+CREATE OR REPLACE FUNCTION pgtrans._other_ellipsoid(wkt text, a float8, f float8) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+DECLARE
+    words text[] := (string_to_array(split_part(split_part(split_part(wkt, 'SPHEROID["', 2), '"', 2), ']', 1), ','))[2:3];
+BEGIN
+    IF array_to_string(words, ',') !~ '^[0-9]{7}(?:\.[0-9]*)?,(?:0|[0-9]{3}(?:\.[0-9]*)?)$' OR words IS NULL THEN
+        RETURN false;
+    END IF;
+    RETURN NOT pgtrans._alike(a, f, words[1]::float8, coalesce(1 / nullif(words[2]::float8, 0), 0));
+END
+$$;
+
 -- Fills in the datum and the ellipsoid.
 CREATE OR REPLACE FUNCTION pgtrans._with_datum(s pgtrans._crs, p jsonb, definition jsonb) RETURNS pgtrans._crs
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
@@ -201,6 +220,9 @@ BEGIN
     axes := pgtrans._ellipsoid_of_datum(s.datum);
     IF NOT pgtrans._alike(axes[1], axes[2], s.a, s.f) THEN
         PERFORM pgtrans._bad_definition(s.label, 'the ellipsoid of the PROJ string is not that of datum ' || s.datum);
+    END IF;
+    IF s.method <> 'webmerc' AND pgtrans._other_ellipsoid(definition ->> 'wkt', s.a, s.f) THEN
+        PERFORM pgtrans._bad_definition(s.label, 'the PROJ string and the WKT give different ellipsoids');
     END IF;
     s.e := sqrt(s.f * (2 - s.f));
     s.area := CASE s.datum
@@ -323,6 +345,9 @@ BEGIN
 
     s.lon0 := pgtrans._prime_meridian(s.label, p);
     IF s.method NOT IN ('longlat', 'geocent') THEN
+        IF upper((definition ->> 'wkt') COLLATE "C") LIKE ANY ('{"%\",SOUTH]%", "%\",WEST]%"}') THEN
+            PERFORM pgtrans._unsupported(s.label, 'axis direction', 'south or west');
+        END IF;
         RETURN pgtrans._with_projection(s, p);
     ELSIF s.method = 'longlat' AND definition ->> 'wkt' ~* 'UNIT\s*\[\s*"(?:grad|gon)"' THEN
         s.unit := 0.9;

@@ -127,7 +127,7 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._plan(source_srid integer, target_srid integer, parameter_set text, heights text, inverse boolean)
+CREATE OR REPLACE FUNCTION pgtrans._plan_route(source_srid integer, target_srid integer, parameter_set text, heights text, inverse boolean)
 RETURNS pgtrans._route
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -167,7 +167,7 @@ CREATE OR REPLACE FUNCTION pgtrans._recipe(source_srid integer, target_srid inte
 RETURNS jsonb
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
 DECLARE
-    r pgtrans._route := pgtrans._plan(source_srid, target_srid, parameter_set, heights, inverse);
+    r pgtrans._route := pgtrans._plan_route(source_srid, target_srid, parameter_set, heights, inverse);
     s pgtrans.parameter_set := r.set;
     h pgtrans.parameter_set := r.height_set;
 BEGIN
@@ -187,7 +187,7 @@ CREATE OR REPLACE FUNCTION pgtrans.accuracy(source_srid integer, target_srid int
 RETURNS double precision
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    r pgtrans._route := pgtrans._plan(source_srid, target_srid, parameter_set, 'keep', false);
+    r pgtrans._route := pgtrans._plan_route(source_srid, target_srid, parameter_set, 'keep', false);
 BEGIN
     RETURN CASE WHEN (r.set).id IS NULL THEN 0 ELSE (r.set).accuracy END + coalesce(
         pgtrans._on_wgs84(r.source) <> pgtrans._on_wgs84(r.entry) OR pgtrans._on_wgs84(r.target) <> pgtrans._on_wgs84(r.exit),

@@ -93,6 +93,11 @@ DECLARE
     p float8[];
     z float8 := 0;
 BEGIN
+    -- Every call copies its arguments.
+    near.definition := NULL;
+    far.definition := NULL;
+    entry.definition := NULL;
+    leave.definition := NULL;
     IF entry.method IS NOT NULL THEN
         stored := s.parameters - ''; -- Unpacks a large value once.
         fit := pgtrans._load_fit(s.name, stored, NOT solid);
@@ -153,7 +158,7 @@ BEGIN
     IF vertices.starts = '{}' THEN
         RETURN @postgis@.st_setsrid(geom, (pgtrans._crs_of(srid)).srid);
     END IF;
-    r := pgtrans._plan(@postgis@.st_srid(geom), srid, parameter_set, coalesce(heights, 'keep'), coalesce(inverse, false));
+    r := pgtrans._plan_route(@postgis@.st_srid(geom), srid, parameter_set, coalesce(heights, 'keep'), coalesce(inverse, false));
     IF (r.set).method = 'ntv2' THEN
         PERFORM pgtrans._refuse_grid(r.set);
     ELSIF (r.height_set).method = 'gtx' THEN
