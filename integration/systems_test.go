@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -259,4 +261,20 @@ func TestRealParcelsGoThereAndBack(t *testing.T) {
 			db.want(`SELECT id FROM land WHERE (geom_4258_status = 'failed') <> (ST_AsText(geom) ~ 'CIRCULAR')`, "")
 		})
 	}
+}
+
+func TestSystemsPage(t *testing.T) {
+	db := newDatabase(t)
+	page, err := os.ReadFile(filepath.Join(testdata.Root(t), "docs", "systems.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, block := range regexp.MustCompile("(?s)```sql\n(.*?)```(?:\n```text\n(.*?)\n```)?").FindAllStringSubmatch(string(page), -1) {
+		if block[2] == "" {
+			db.exec(block[1])
+		} else {
+			db.want(block[1], block[2])
+		}
+	}
+	db.want("SELECT name FROM pgtrans.parameter_set WHERE built_in AND strpos($1, '`' || name || '`') = 0", "", string(page))
 }

@@ -26,6 +26,7 @@ type trial struct {
 }
 
 func newTrials(t *testing.T) *trials {
+	t.Helper()
 	db := servedDatabase(t)
 	db.exec(`
 		CREATE TABLE expectation (name text, want geometry, tolerance float8, refusal text);
