@@ -26,13 +26,16 @@ linters:
     - reassign
     - revive
     - sloglint
-    - thelper
     - unconvert
     - unparam
     - usestdlibvars
     - usetesting
     - wastedassign
   settings:
+    errcheck:
+      exclude-functions:
+        # An assertion, which returns the error that it has checked.
+        - (*github.com/pgtrans/pgtrans/integration.session).wantError
     gocognit:
       min-complexity: 40
     gocritic:
@@ -65,10 +68,6 @@ linters:
         - name: unused-parameter
         - name: var-declaration
         - name: var-naming
-    thelper:
-      test: { name: false }
-      benchmark: { name: false }
-      tb: { name: false }
   exclusions:
     presets:
       - std-error-handling
