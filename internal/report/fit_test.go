@@ -86,7 +86,11 @@ func (s pointSets) fit(t *testing.T, options fit.Options) report.Fit {
 	}
 }
 
-func document(t *testing.T, f report.Fit, l report.Language) *report.Document {
+type subject interface {
+	Document(report.Language) (*report.Document, error)
+}
+
+func document(t *testing.T, f subject, l report.Language) *report.Document {
 	t.Helper()
 	d, err := f.Document(l)
 	if err != nil {

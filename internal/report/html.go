@@ -4,6 +4,7 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -33,6 +34,18 @@ type tableView struct {
 	Note  string
 	Long  bool
 	Wide  bool
+	// WholeNames keeps each cell of the first column on one line.
+	WholeNames bool
+}
+
+// wholeNames reports whether the rows' names leave room for the other columns
+// without being broken. A key split over two lines is easily misread.
+func (t Table) wholeNames() bool {
+	longest := 16
+	if len(t.Columns) <= 3 {
+		longest = 40 // a UUID
+	}
+	return !slices.ContainsFunc(t.Rows, func(r Row) bool { return width(r.Cells[0]) > longest })
 }
 
 // wide reports whether a table needs smaller type to fit across A4 paper.
@@ -40,7 +53,7 @@ func (t Table) wide() bool {
 	total := 0
 	for i, column := range t.Columns {
 		characters := 12 // text can wrap
-		if column.Numeric {
+		if column.Numeric || (i == 0 && t.wholeNames()) {
 			characters = width(column.Title)
 			for _, row := range t.Rows {
 				characters = max(characters, width(row.Cells[i]))
@@ -68,7 +81,7 @@ func (d *Document) writeHTML(w io.Writer) error {
 		"percent": func(b Bars, count int64) string { return strconv.FormatFloat(100*b.share(count), 'f', 1, 64) },
 		"tableView": func(t Table) tableView {
 			rows, note := t.shown(l)
-			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable, t.wide()}
+			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable, t.wide(), t.wholeNames()}
 		},
 		"planView": func(p Plan) planView {
 			svg, caption := p.draw(l)

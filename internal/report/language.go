@@ -65,11 +65,10 @@ func (l Language) Millimetres(metres float64) string { return l.Number(metres*10
 
 // Length writes a length given in metres with the unit that suits it.
 func (l Language) Length(metres float64) string {
-	switch size := math.Abs(metres); {
-	case size >= 1:
+	if math.Abs(metres) >= 1 {
 		return l.Number(metres, 3) + "\u00a0m"
-	case size < 0.0001 && size > 0:
-		return l.Number(metres*1000, 4) + "\u00a0mm"
+	} else if math.Abs(metres) < 0.0001 {
+		return l.Number(metres*1000, 3) + "\u00a0mm"
 	}
 	return l.Millimetres(metres) + "\u00a0mm"
 }

@@ -53,6 +53,7 @@ func TestPagesInChromium(t *testing.T) {
 		{"spatial", document(t, spatial, report.German), nil, 5},
 		{"heights", document(t, heights, report.English), []string{"P4"}, 6},
 		{"large", document(t, large.fit(t, fit.Options{Sigma: 0.006, Distribution: distribute.TIN, Exclude: []string{"P1000"}}), report.English), []string{"P500", "P1000"}, 80},
+		{"job", document(t, conversion(), report.German), nil, 2},
 		{"hostile", everyBlock(hostile), nil, 2},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -1,0 +1,53 @@
+package report
+
+import (
+	"context"
+	"errors"
+	"strconv"
+
+	"github.com/pgtrans/pgtrans/internal/fitjob"
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+// MaxProblems is the most failed rows that a job's report lists.
+const MaxProblems = 1000
+
+// Named returns the report of the fit or other parameter set of that name. If
+// there is none, a number is taken as a job's id.
+func Named(ctx context.Context, db *repository.DB, name string, l Language) (*Document, error) {
+	set, err := db.SetNamed(ctx, name)
+	if err == nil {
+		return ofSet(ctx, db.Store, set, l)
+	}
+	if id, notNumber := strconv.ParseInt(name, 10, 64); notNumber == nil && !repository.IsTransient(err) {
+		return OfJob(ctx, db, id, l)
+	}
+	return nil, err
+}
+
+func ofSet(ctx context.Context, store repository.Store, set repository.ParameterSet, l Language) (*Document, error) {
+	f, err := fitjob.Load(ctx, store, set.Name)
+	if errors.Is(err, repository.ErrNoFitRecord) {
+		return Set(set).Document(l)
+	} else if err != nil {
+		return nil, err
+	}
+	origin, err := store.SetOrigin(ctx, set.ID)
+	if err != nil {
+		return nil, err
+	}
+	return Fit{
+		Name: f.Name, Source: PointSet{f.Source.Name, f.Source.System}, Target: PointSet{f.Target.Name, f.Target.System}, Result: f.Result,
+		Origin: l.F("Parameter set %s in database %s, fitted for %s, %s", "Parametersatz %s in der Datenbank %s, berechnet für %s, %s",
+			strconv.Itoa(int(set.ID)), origin.Database, origin.CreatedBy, l.Time(origin.CreatedAt)),
+	}.Document(l)
+}
+
+// OfJob returns the report of a job.
+func OfJob(ctx context.Context, db *repository.DB, id int64, l Language) (*Document, error) {
+	job, err := db.JobReport(ctx, id, MaxProblems)
+	if err != nil {
+		return nil, err
+	}
+	return Job(job).Document(l)
+}

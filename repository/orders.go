@@ -1,0 +1,39 @@
+package repository
+
+import "context"
+
+// TableOrder holds the arguments of pgtrans.convert_table and pgtrans.watch.
+// Empty strings stand for their defaults.
+type TableOrder struct {
+	Order
+	// Table and TargetTable are written as in SQL, with quotes where needed.
+	Table, TargetTable         string
+	SourceColumn, TargetColumn string
+}
+
+func (o TableOrder) arguments() []any {
+	return []any{o.Table, o.TargetSRID, o.ParameterSet, o.SourceColumn, o.TargetColumn, o.Heights, o.Inverse}
+}
+
+const tableOrderArguments = `$1::pg_catalog.text::pg_catalog.regclass, $2, parameter_set => nullif($3, ''),
+	source_column => nullif($4, ''), target_column => nullif($5, ''), heights => nullif($6, ''), inverse => $7`
+
+// ConvertTable calls pgtrans.convert_table and returns the job's id.
+func (s Store) ConvertTable(ctx context.Context, o TableOrder) (job int64, err error) {
+	err = s.q.QueryRow(ctx, `SELECT pgtrans.convert_table(`+tableOrderArguments+`, target_table => nullif($8, ''))`,
+		append(o.arguments(), o.TargetTable)...).Scan(&job)
+	return job, err
+}
+
+// WatchTable calls pgtrans.watch and returns the id of the job for the present
+// rows. A watch has no TargetTable.
+func (s Store) WatchTable(ctx context.Context, o TableOrder) (job int64, err error) {
+	err = s.q.QueryRow(ctx, `SELECT pgtrans.watch(`+tableOrderArguments+`)`, o.arguments()...).Scan(&job)
+	return job, err
+}
+
+// ThrottleJob calls pgtrans.throttle.
+func (s Store) ThrottleJob(ctx context.Context, job int64, rowsPerSecond float64) error {
+	_, err := s.q.Exec(ctx, `SELECT pgtrans.throttle($1, $2)`, job, rowsPerSecond)
+	return err
+}
