@@ -56,11 +56,12 @@ if [ -f "$lock" ] && read -r pid <"$lock" && [ "$pid" -gt 1 ] && kill -s QUIT "$
 fi
 cd /
 for _ in 1 2 3; do rm -rf %s && break; sleep 1; done
-`, shellQuote(filepath.Join(c.dataDir(), "postmaster.pid")), shellQuote(c.SocketDir))
+`, ShellQuote(filepath.Join(c.dataDir(), "postmaster.pid")), ShellQuote(c.SocketDir))
 }
 
-func shellQuote(s string) string {
-	if strings.Trim(s, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-") == "" {
+// ShellQuote returns s as one word of a POSIX shell.
+func ShellQuote(s string) string {
+	if s != "" && strings.Trim(s, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-") == "" {
 		return s
 	}
 	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"

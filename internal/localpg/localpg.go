@@ -205,7 +205,7 @@ func (c *Cluster) Keep() (removal string, err error) {
 	if err := os.WriteFile(script, []byte(c.removalScript()), 0o600); err != nil {
 		return "", err
 	}
-	return "sh " + shellQuote(script), c.dismissJanitor()
+	return "sh " + ShellQuote(script), c.dismissJanitor()
 }
 
 // Remove stops the server at once and deletes the cluster. It may be called

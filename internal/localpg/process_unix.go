@@ -18,8 +18,12 @@ func (c *Cluster) Credential() *syscall.Credential {
 	return &syscall.Credential{Uid: c.owner.uid, Gid: c.owner.gid}
 }
 
+// Detach gives cmd a session of its own, out of reach of the terminal's signals.
+func Detach(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} }
+
 func (c *Cluster) isolate(cmd *exec.Cmd) {
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Credential: c.Credential()}
+	Detach(cmd)
+	cmd.SysProcAttr.Credential = c.Credential()
 	// The whole group, since initdb works through child processes.
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 }
