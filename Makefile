@@ -25,7 +25,7 @@ soak:
 	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 2h -v ./integration -run TestSoak -faults 200
 
 bench:
-	scripts/install-packages postgis proj
+	scripts/install-packages postgis proj gcc libproj
 	$(GO) run ./internal/bench/cmd $(ARGS)
 
 examples:
