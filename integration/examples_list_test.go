@@ -139,7 +139,7 @@ func blockExample(t *testing.T) workedExample {
 		note: `The source prints only models that are already placed and corrected for curvature and refraction, and it alternates plan and height steps.
 The test data has the western four of its eight models, each moved into a frame of its own, and holds the points shared with the others
 at their printed values. So the printed points can be met to decimetres only, and the orientations not at all. The second comparison is with
-a joint adjustment of the same data computed with SciPy.`,
+a joint adjustment of the same data computed with SciPy. The job warns of the height of point 92361202, whose printed residual is 0.55 m at a sigma of 0.15 m.`,
 		sql: `INSERT INTO pgtrans.point (point_set, name, geom)
 SELECT m.key, p.key, ST_MakePoint((p.value -> 0)::float8, (p.value -> 1)::float8, (p.value -> 2)::float8)
 FROM jsonb_each(:'example'::jsonb -> 'models') m, jsonb_each(m.value) p;
@@ -169,7 +169,8 @@ func networkExample(t *testing.T) workedExample {
 	f := exampleFile{t, "13-gnss"}
 	e := f.fit("13", "A GNSS network", `The source does not print the network's covariance matrix, nor its undulations, so an exact match is out of reach and the levelled heights
 are not compared. A fit with multiquadric distribution comes closest. Without the matrix, `+"`pgtrans.adjust_network`"+` has nothing through which to
-carry corrections to the new points; its tolerance here is the largest standard deviation that the source prints for them.`)
+carry corrections to the new points; its tolerance here is the largest standard deviation that the source prints for them. The job also warns, because the
+default sigma of 5 mm leaves no room for the errors of control points that are held fixed.`)
 	e.sql += `
 CALL pgtrans.wait(pgtrans.adjust_network('13 network', '13 old', '13 new', mode => 'constrained'));
 SELECT pgtrans.register_system(910013, '+proj=geocent +ellps=bessel', datum_srid => 4314);`

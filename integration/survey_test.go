@@ -43,6 +43,7 @@ func TestFreeStation(t *testing.T) {
 	op.want(`SELECT distribution FROM pgtrans.fit_summary WHERE parameter_set = 'strained'`, "multiquadric")
 	op.want(`SELECT ST_Distance(r[2], ST_MakeLine(r[1], r[3])) < 1e-5
 		FROM (SELECT array_agg(result ORDER BY name) r FROM pgtrans.point WHERE point_set = 'strained' AND name < '4') q`, "t")
+	wantText(t, op.cli("report", "strained", "--format", "text").stdout, "Free station", "Transformation report", "Geometric conditions", "2 (1 – 3)")
 
 	op.wantError(`CALL pgtrans.wait(pgtrans.free_station('wrong unit', 'field', 'control'))`, "unit of angles")
 	op.wantError(`CALL pgtrans.wait(pgtrans.free_station('strict', 'field', 'control', angle_unit => 'degree', reject_above => 0.04))`, `control point "A" has a residual of 0.045 m`)
@@ -76,6 +77,7 @@ func TestConditions(t *testing.T) {
 	op.exec(`SELECT pgtrans.condition('map', 'distance', '{loose,C}', 40)`)
 	op.run(`pgtrans.fit('false', 'map', 'ground', sigma => 0.2, residual_limit => 1)`)
 	wantText(t, op.takeNotices(), `most of all distance ("loose", "C")`)
+	wantText(t, op.cli("report", "false", "--format", "text").stdout, "A gross error is suspected: loose – C, distance.")
 
 	op.exec(`DELETE FROM pgtrans.point WHERE name = 'loose'`)
 	op.wantError(`CALL pgtrans.wait(pgtrans.fit('gone', 'map', 'ground', sigma => 0.2))`, `no point "loose"`, "pgtrans.point_condition")
@@ -101,6 +103,7 @@ func TestPlaneBlock(t *testing.T) {
 	op.want(`SELECT count(*), max(ST_Distance(p.geom, t.geom)) < 1e-4, max(ST_NDims(p.geom)) FROM pgtrans.point p JOIN truth t USING (name) WHERE point_set = 'joined'`, "12|t|2")
 	reader.want(`SELECT model, round(scale::numeric, 6), round((kappa * pi() / 200)::numeric, 6) FROM pgtrans.block_model ORDER BY 1`,
 		"sheet 1|2.000000|-1.000000\nsheet 2|2.000000|-2.000000\nsheet 3|2.000000|-3.000000")
+	wantText(t, reader.cli("report", "row", "--format", "text", "--lang", "de").stdout, "Blockausgleichung", "besteht alle Prüfungen", "Orientierung der Modelle")
 
 	op.exec(`UPDATE pgtrans.point SET geom = ST_Translate(geom, 2, 0) WHERE point_set = 'control' AND name = '3/2'`)
 	op.run(`pgtrans.adjust_block('blunder', ` + models + `, 'control')`)
@@ -143,6 +146,7 @@ func TestNetworkCarriesCorrectionsThroughItsCovariances(t *testing.T) {
 	op.want(`SELECT count(*), min(ST_SRID(geom)), min(ST_NDims(geom)) FROM pgtrans.point WHERE point_set = 'fixed'`, "5|25832|3")
 	op.want(`SELECT freedom, round(redundancy_sum::numeric, 6), count(*) FROM pgtrans.adjustment JOIN pgtrans.adjustment_parameter ON adjustment = name
 		WHERE name = 'movable' GROUP BY name`, "5|5.000000|7")
+	wantText(t, op.cli("report", "fixed", "--format", "text").stdout, "GNSS network", "fixed (constrained)", "scale_ppm")
 
 	// Levelled control heights give levelled results.
 	op.addPointSet("levelled", 25832, []byte(`{"A": [400000.02, 5600000, 93], "B": [402000, 5600000, 103.1], "C": [402000, 5602000, 113], "D": [400000, 5602000, 98.1]}`))
@@ -176,6 +180,8 @@ func TestCompareEpochs(t *testing.T) {
 	op.run(`pgtrans.compare_epochs('levels', 'before 25832', 'after 25832', model => 'height_offset', reference_points => '{P0,P2,P8}')`)
 	op.want(`SELECT point, d_east, round(d_up::numeric, 4), (SELECT count(*) FROM pgtrans.displacement WHERE adjustment = 'levels' AND stable)
 		FROM pgtrans.displacement WHERE adjustment = 'levels' AND significant`, "P4|NULL|-0.0800|3")
+	wantText(t, op.cli("report", "4978", "--format", "text").stdout, "Significant movement at P4.", "Balanced L1")
+	wantText(t, op.cli("report", "4978", "--format", "svg").stdout, "displacement", "P4")
 }
 
 func TestSurveyMistakesRaiseAtTheCall(t *testing.T) {

@@ -23,7 +23,8 @@ BEGIN
         'model', model, 'distribution', distribution, 'exclude', exclude))
         || pgtrans._positive(jsonb_build_object(
         'sigma', sigma, 'reject_above', reject_above, 'distribute_above', distribute_above, 'max_difference', max_difference,
-        'direction_sigma', direction_sigma, 'distance_sigma', distance_sigma, 'distance_ppm', distance_ppm,
+        'direction_sigma', coalesce(direction_sigma, CASE angle_unit WHEN 'gon' THEN 0.001 ELSE 0.0009 END),
+        'distance_sigma', distance_sigma, 'distance_ppm', distance_ppm,
         'centring_sigma', centring_sigma, 'line_sigma', line_sigma, 'near', near, 'nv_limit', nv_limit)));
 END
 $$;

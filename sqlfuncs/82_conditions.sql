@@ -1,7 +1,8 @@
+-- A sheet calls this thousands of times in one statement, with plans made while the table was empty.
 CREATE OR REPLACE FUNCTION pgtrans.condition(
     point_set text, kind text, points text[], value double precision DEFAULT NULL, sigma double precision DEFAULT 0.002)
 RETURNS bigint
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     missing text;
     condition_id bigint;

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/internal/names"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
 	"github.com/pgtrans/pgtrans/geodesy/lsq"
@@ -17,7 +18,7 @@ const (
 	nearWarnings = 20
 )
 
-func (s *survey) result(a *lsq.Analysis) *Result {
+func (s *survey) result(a *lsq.Analysis, control map[string]geodesy.Point) *Result {
 	r := &Result{}
 	checks := a.Checks[:2*len(s.measurements)]
 	var redundancy float64
@@ -41,7 +42,8 @@ func (s *survey) result(a *lsq.Analysis) *Result {
 		if p.Suspect {
 			suspect = append(suspect, p.Name)
 		}
-		if !p.Controlled && !s.onlyStation(j) {
+		// The fit checks a control point.
+		if _, known := control[p.Name]; !known && !p.Controlled && !s.onlyStation(j) {
 			unchecked = append(unchecked, p.Name)
 		}
 		r.Points = append(r.Points, p)

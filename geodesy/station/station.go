@@ -134,7 +134,7 @@ func Compute(ctx context.Context, setups []Setup, control map[string]geodesy.Poi
 	if err != nil {
 		return nil, err
 	}
-	r := s.result(analysis)
+	r := s.result(analysis, control)
 	var worst *Point
 	for i, p := range r.Points {
 		if p.Suspect && p.Difference > s.MaxDifference && (worst == nil || p.Normalised > worst.Normalised) {

@@ -58,6 +58,7 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 	}
 	if a.Kind != "epochs" {
 		d.Add(l.T("Adjusted points", "Ausgeglichene Punkte"), b.points())
+		d.Add(l.T("Precision of the points", "Genauigkeit der Punkte"), b.precision())
 	}
 	const highlights = 20
 	if len(b.worst) > longTable {
@@ -100,7 +101,7 @@ func (b adjustmentReport) argument(key, unit string) string {
 	}
 	words := make([]string, len(numbers))
 	for i, number := range numbers {
-		words[i] = b.l.Number(number, -1)
+		words[i] = b.l.Number(cmp.Or(math.Round(number*1e6)/1e6, number), -1)
 	}
 	return strings.TrimSpace(strings.Join(words, "; ") + " " + unit)
 }
@@ -119,6 +120,10 @@ func (b adjustmentReport) method() Facts {
 		}
 		facts = append(facts, Fact{l.T("The control points are", "Die Passpunkte sind"), mode})
 	}
+	sigma := l.T("σ of a point that has none of its own", "σ eines Punktes ohne eigene Angabe")
+	if b.Kind == "epochs" {
+		sigma = l.T("σ of a point's difference, if it has none of its own", "σ einer Punktdifferenz ohne eigene Angabe")
+	}
 	for _, a := range [][3]string{
 		{"survey", "", l.T("Survey", "Aufnahme")},
 		{"source_points", "", l.T("Source points", "Startpunkte")},
@@ -136,8 +141,8 @@ func (b adjustmentReport) method() Facts {
 		{"control_heights", "", l.T("Undulation at the control points", "Undulation an den Passpunkten")},
 		{"source_covariance", "", l.T("Covariance matrix of the source", "Kovarianzmatrix der Startpunkte")},
 		{"control_covariance", "", l.T("Covariance matrix of the control points", "Kovarianzmatrix der Passpunkte")},
-		{"sigma", "m", l.T("σ of a point that has none of its own", "σ eines Punktes ohne eigene Angabe")},
-		{"sigma_up", "m", l.T("σ of its height", "σ seiner Höhe")},
+		{"sigma", "m", sigma},
+		{"sigma_up", "m", l.T("σ in height", "σ in der Höhe")},
 		{"centre_sigma", "m", l.T("σ of a projection centre", "σ eines Projektionszentrums")},
 		{"control_sigma", "m", l.T("σ of a control point that has none of its own", "σ eines Passpunktes ohne eigene Angabe")},
 		{"control_sigma_up", "m", l.T("σ of a control height", "σ einer Passpunkthöhe")},

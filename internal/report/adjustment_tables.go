@@ -92,9 +92,9 @@ func (b adjustmentReport) residuals(residuals []repository.AdjustmentResidual) T
 		part, control = l.T("Model", "Modell"), l.T("(control)", "(Passpunkt)")
 	}
 	t := Table{Columns: slices.Concat(
-		[]Column{{Title: l.T("Point", "Punkt")}, {Title: part}, {Title: l.T("Observation", "Beobachtung")}},
+		[]Column{{Title: l.T("Point", "Punkt")}, {Title: part}}, Numbers("", l.T("Kind", "Art")),
 		Numbers("mm", l.T("Misclosure", "Widerspruch"), "v", "σ"), Numbers("", "r", "NV"), Numbers("mm", "GF", "GRZW"),
-		[]Column{{Title: l.T("Remark", "Bemerkung")}})}
+		Numbers("", l.T("Remark", "Bemerkung")))}
 	rows := make([]Row, len(residuals))
 	for i, r := range residuals {
 		rows[i] = marked(slices.Concat(
@@ -114,20 +114,28 @@ func (b adjustmentReport) points() Table {
 	case kind == geodesy.Geocentric, kind == geodesy.Local && b.Kind == "network":
 		titles = []string{"X", "Y", "Z"}
 	}
-	t := Table{Columns: slices.Concat(
-		[]Column{{Title: l.T("Point", "Punkt")}, {Title: l.T("Role", "Art")}}, Numbers("", titles...),
+	t := Table{Columns: append([]Column{{Title: l.T("Point", "Punkt")}, {Title: l.T("Role", "Art")}}, Numbers("", titles...)...)}
+	rows := make([]Row, len(b.Points))
+	for i, p := range b.Points {
+		rows[i].Cells = slices.Concat([]string{p.Point, b.role(p.Role)}, l.coordinates(b.System, [3]float64{p.X, p.Y}, false), []string{b.number(p.Z, 3)})
+	}
+	t.addDense(rows)
+	return t
+}
+
+func (b adjustmentReport) precision() Table {
+	l := b.l
+	t := Table{Columns: slices.Concat([]Column{{Title: l.T("Point", "Punkt")}},
 		b.axisColumns("σ a priori, mm"), b.axisColumns(l.T("Correction, mm", "Zuschlag, mm")),
-		Numbers("", l.T("Measured", "Messungen"), l.T("Difference, mm", "Differenz, mm")), []Column{{Title: l.T("Remark", "Bemerkung")}})}
+		Numbers("", l.T("Measured", "Messungen"), l.T("Difference, mm", "Differenz, mm"), l.T("Remark", "Bemerkung")))}
 	rows := make([]Row, len(b.Points))
 	for i, p := range b.Points {
 		count := None
 		if p.Measurements > 0 {
 			count = l.Count(int64(p.Measurements))
 		}
-		rows[i] = marked(slices.Concat(
-			[]string{p.Point, b.role(p.Role)}, l.coordinates(b.System, [3]float64{p.X, p.Y}, false), []string{b.number(p.Z, 3)},
-			b.millimetres(p.SigmaEast, p.SigmaNorth, p.SigmaUp, p.DEast, p.DNorth, p.DUp), []string{count}, b.millimetres(p.Difference)),
-			p.Suspect, l.T("suspect", "verdächtig"))
+		rows[i] = marked(slices.Concat([]string{p.Point}, b.millimetres(p.SigmaEast, p.SigmaNorth, p.SigmaUp, p.DEast, p.DNorth, p.DUp),
+			[]string{count}, b.millimetres(p.Difference)), p.Suspect, l.T("suspect", "verdächtig"))
 	}
 	t.addDense(rows)
 	return t
@@ -152,9 +160,9 @@ func (b adjustmentReport) orientations() []Block {
 
 func (b adjustmentReport) parameters() []Block {
 	l := b.l
-	t := Table{Columns: append([]Column{{Title: "Parameter"}}, Numbers("", l.T("Value", "Wert"), "σ a posteriori", l.T("Unit", "Einheit"))...)}
+	t := Table{Columns: append([]Column{{Title: "Parameter"}}, Numbers("", l.T("Value", "Wert"), "σ", l.T("Unit", "Einheit"))...)}
 	for _, p := range b.Parameters {
-		t.Columns = append(t.Columns, Numbers(l.T("Correlation", "Korrelation"), p.Parameter)...)
+		t.Columns = append(t.Columns, Numbers(l.T("Correlation", "Korrelation"), strings.TrimSuffix(p.Parameter, "_ppm"))...)
 		decimals := cmp.Or(map[string]int{"m": 4, "gon": 8, "arcsec": 6, "ppm": 5}[p.Unit], 9)
 		cells := []string{p.Parameter, l.Number(p.Value, decimals), l.Number(p.Sigma, decimals), cmp.Or(map[string]string{"arcsec": "″", "factor": None}[p.Unit], p.Unit)}
 		for _, c := range p.Correlations {
@@ -173,7 +181,7 @@ func (b adjustmentReport) parameters() []Block {
 func (b adjustmentReport) displacements() []Block {
 	l := b.l
 	t := Table{Columns: slices.Concat([]Column{{Title: l.T("Point", "Punkt")}}, b.axisColumns(l.T("Displacement, mm", "Verschiebung, mm")),
-		b.axisColumns("σ, mm"), Numbers("", "T", l.T("Limit", "Grenzwert"), l.T("Datum", "Datumspunkt")), []Column{{Title: l.T("Remark", "Bemerkung")}})}
+		b.axisColumns("σ, mm"), Numbers("", "T", l.T("Limit", "Grenzwert"), l.T("Stable", "Stabil")), Numbers("", l.T("Remark", "Bemerkung")))}
 	rows := make([]Row, len(b.Tests))
 	for i, test := range b.Tests {
 		p := b.Points[i]

@@ -1,8 +1,10 @@
 package report
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strconv"
 
 	"github.com/pgtrans/pgtrans/internal/fitjob"
@@ -12,12 +14,24 @@ import (
 // MaxProblems is the most failed rows that a job's report lists.
 const MaxProblems = 1000
 
-// Named returns the report of the fit or other parameter set of that name. If
-// there is none, a number is taken as a job's id.
+// Named returns the report of the adjustment, fit or other parameter set of that
+// name. If there is none, a number is taken as a job's id.
 func Named(ctx context.Context, db *repository.DB, name string, l Language) (*Document, error) {
+	adjustment, err := ofAdjustment(ctx, db.Store, name, l)
+	if err != nil {
+		return nil, err
+	}
 	set, err := db.SetNamed(ctx, name)
 	if err == nil {
-		return ofSet(ctx, db.Store, set, l)
+		ofFit, fitErr := ofSet(ctx, db.Store, set, l)
+		conditions, conditionsErr := ofAdjustment(ctx, db.Store, repository.ConditionsOf(name), l)
+		if err := cmp.Or(fitErr, conditionsErr); err != nil {
+			return nil, err
+		}
+		return join(slices.DeleteFunc([]*Document{adjustment, ofFit, conditions}, func(d *Document) bool { return d == nil }))
+	}
+	if adjustment != nil && !repository.IsTransient(err) {
+		return adjustment, nil
 	}
 	if id, notNumber := strconv.ParseInt(name, 10, 64); notNumber == nil && !repository.IsTransient(err) {
 		return OfJob(ctx, db, id, l)
