@@ -288,6 +288,26 @@ func TestStopsWhenCancelled(t *testing.T) {
 	}
 }
 
+// Each station of a grid sees the 50 points around it, which its neighbours see too.
+func BenchmarkLargestSurvey(b *testing.B) {
+	f := newField(1, 1)
+	for _, i := range f.random.Perm(station.MaxSetups) {
+		var points string
+		for k := range station.MaxMeasurements / station.MaxSetups {
+			column, row := 5*(i%40)+k%10, 3*(i/40)+k/10
+			name := fmt.Sprint(column, "/", row)
+			f.truth[name], points = space.Vec{20 * float64(column), 30 * float64(row)}, points+" "+name
+		}
+		f.truth[fmt.Sprint("S", i)] = space.Vec{100*float64(i%40) + 90, 90*float64(i/40) + 50}
+		f.polar(fmt.Sprint("S", i), 400*f.random.Float64(), points)
+	}
+	for b.Loop() {
+		if r, err := station.Compute(b.Context(), f.setups, nil, station.Options{}); err != nil || math.Abs(r.Summary.S0-1) > 0.05 {
+			b.Fatal(err)
+		}
+	}
+}
+
 func ExampleCompute() {
 	result, err := station.Compute(context.Background(), []station.Setup{
 		{Name: "S", Polar: []station.Polar{{Point: "A", Direction: 0, Distance: 40}, {Point: "B", Direction: 100, Distance: 30}}},
