@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -105,7 +106,7 @@ func degenerate(o *Options, pairs []*pair) error {
 func (e *estimate) test(o *Options) {
 	n := len(e.axes)
 	for i, p := range e.pairs {
-		p.checks = append(p.checks[:0], e.analysis.Checks[i*n:(i+1)*n]...)
+		p.checks = slices.Clip(e.analysis.Checks[i*n : (i+1)*n])
 		if o.Estimator != L1 && o.Estimator != BalancedL1 {
 			continue
 		}
@@ -226,7 +227,7 @@ func snoop(ctx context.Context, o *Options, pairs []*pair, sound func([]*pair) b
 			return nil, nil, err
 		}
 		for _, p := range out {
-			p.role = RoleSnooped
+			p.role, p.checks = RoleSnooped, slices.Clone(p.checks) // not to hold on to a whole round
 		}
 		removed = append(removed, out...)
 	}

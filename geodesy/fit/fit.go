@@ -57,15 +57,16 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	r := f.result(t, e)
 	r.Controls = f.controls(t, e, s, missed)
 	f.summarise(r, e)
-	if r.Points, err = f.transformAll(ctx, t, e, source.Points); err != nil {
-		return nil, err
-	}
+	e.analysis = nil // it holds the design matrix, the largest thing in memory
 	folded, err := folds(ctx, t, s, e.pairs)
 	if err != nil {
 		return nil, err
 	}
 	f.warnOfTests(r, removed)
 	f.warnOfGeometry(r, e, folded)
+	if r.Points, err = f.transformAll(ctx, t, e, source.Points); err != nil {
+		return nil, err
+	}
 	r.Warnings = f.warnings
 	return r, nil
 }
