@@ -38,6 +38,11 @@ func Run(ctx context.Context, o Options) (err error) {
 			_ = os.Unsetenv(name) // fails only for a name that cannot be set
 		}
 	}
+	defer func() {
+		if err != nil && ctx.Err() != nil {
+			err = errors.New("the demo was interrupted")
+		}
+	}()
 	t := &tour{Options: o}
 	t.chapter("A private database")
 	cluster, err := localpg.Start(ctx, localpg.Options{})
@@ -46,10 +51,7 @@ func Run(ctx context.Context, o Options) (err error) {
 	}
 	url := cluster.URL(localpg.Superuser, "postgres")
 	t.say("PostgreSQL %d runs in %s, on a socket that only you can reach.", cluster.Version, cluster.SocketDir)
-	if err = t.give(ctx, url); ctx.Err() != nil {
-		err = errors.New("the demo was interrupted")
-	}
-	if err == nil && o.Keep {
+	if err = t.give(ctx, url); err == nil && o.Keep {
 		if err = t.keep(ctx, cluster, url); err == nil {
 			return nil
 		}

@@ -7,6 +7,7 @@
 package localpg
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -114,7 +115,7 @@ func (c *Cluster) makeFolderIn(ctx context.Context, parent string) error {
 		}
 	}
 	if err != nil {
-		return errors.Join(ctx.Err(), err, os.Remove(dir))
+		return errors.Join(cmp.Or(ctx.Err(), err), os.Remove(dir))
 	}
 	return nil
 }
@@ -131,7 +132,7 @@ func (c *Cluster) create(ctx context.Context, settings map[string]string) error 
 	initdb := c.Command(ctx, c.Bin("initdb"), "--pgdata", c.dataDir(), "--username", Superuser,
 		"--auth", "trust", "--encoding", "UTF8", "--locale", "C", "--no-sync")
 	if out, err := initdb.CombinedOutput(); err != nil {
-		return errors.Join(ctx.Err(), fmt.Errorf("initdb: %w\n%s", err, out))
+		return cmp.Or(ctx.Err(), fmt.Errorf("initdb: %w\n%s", err, out))
 	}
 	file, err := os.OpenFile(filepath.Join(c.dataDir(), "postgresql.conf"), os.O_WRONLY|os.O_APPEND, 0)
 	if err != nil {

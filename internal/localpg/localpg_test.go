@@ -128,14 +128,9 @@ func exists(path string) bool {
 	return err == nil
 }
 
-func dial(t *testing.T, dir string) (net.Conn, error) {
-	t.Helper()
-	return new(net.Dialer).DialContext(t.Context(), "unix", filepath.Join(dir, ".s.PGSQL.5432"))
-}
-
 func listening(t *testing.T, dir string) bool {
 	t.Helper()
-	conn, err := dial(t, dir)
+	conn, err := new(net.Dialer).DialContext(t.Context(), "unix", filepath.Join(dir, ".s.PGSQL.5432"))
 	return err == nil && conn.Close() == nil
 }
 
@@ -171,17 +166,16 @@ func startOwner(t *testing.T, mode string) (dir, removal string, kill func()) {
 func TestClusterEndsWithItsOwner(t *testing.T) {
 	t.Parallel()
 	dir, _, kill := startOwner(t, "own")
-	conn, err := dial(t, dir)
+	conn, err := pgx.Connect(t.Context(), (&Cluster{SocketDir: dir, Port: 5432}).URL(Superuser, "postgres"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer conn.Close()
+	defer conn.Close(t.Context())
 	kill()
-	deadline := time.Now().Add(30 * time.Second)
-	_ = conn.SetDeadline(deadline)
-	if _, err := io.Copy(io.Discard, conn); errors.Is(err, os.ErrDeadlineExceeded) {
+	if _, err := conn.Exec(t.Context(), "SELECT pg_sleep(60)"); err == nil {
 		t.Error("the server outlived its owner")
 	}
+	deadline := time.Now().Add(time.Minute)
 	for exists(dir) {
 		if time.Now().After(deadline) {
 			t.Fatal("the folder outlived its owner")

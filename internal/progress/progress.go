@@ -95,6 +95,9 @@ func share(job repository.Job) float64 {
 
 func line(job repository.Job) string {
 	const width = 24
+	if job.RowsTotal == 0 && !job.Ended() {
+		return "[" + strings.Repeat("-", width) + "] starting"
+	}
 	count, filled := report.English.Count, int(share(job)*width)
 	text := fmt.Sprintf("[%s%s] %3d%%  %s of %s rows", strings.Repeat("#", filled), strings.Repeat("-", width-filled),
 		int(100*share(job)), count(job.RowsDone), count(job.RowsTotal))
