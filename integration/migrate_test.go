@@ -124,7 +124,7 @@ func TestDownAndUpWithData(t *testing.T) {
 	db.exec("CREATE VIEW mine AS SELECT name FROM pgtrans.point")
 	db.cliFails([]string{"uninstall", "--discard"}, "view public.mine")
 	db.exec("DROP VIEW mine")
-	db.cliFails([]string{"uninstall"}, "1 points and 1 parameter sets", "--discard")
+	db.cliFails([]string{"uninstall"}, "1 points, 1 parameter sets", "--discard")
 	db.cli("uninstall", "--discard")
 	db.want("SELECT (SELECT count(*) FROM pg_namespace WHERE nspname LIKE 'pgtrans%'), (SELECT count(*) FROM pg_trigger WHERE tgrelid = 'parcel'::regclass)", "0|0")
 	db.settled("parcel", 20)

@@ -128,6 +128,24 @@ func TestRenames(t *testing.T) {
 	op.exec("SELECT pgtrans.unwatch('moved.parcel', 'utm')")
 }
 
+// The daemon's sessions keep plans that name the table and its columns.
+func TestNamesChangeHands(t *testing.T) {
+	db := servedDatabase(t)
+	db.parcels("parcel", 3)
+	db.run("pgtrans.watch('parcel', 25833)")
+	for range 8 {
+		db.exec(move)
+		db.settled("parcel", 3)
+	}
+	db.exec(`ALTER TABLE parcel RENAME geom TO shape; ALTER TABLE parcel ADD geom geometry DEFAULT ` + square("9000") + `;
+		UPDATE parcel SET shape = ST_Translate(shape, 2, 2)`)
+	db.settled("(SELECT shape AS geom, geom_25833, geom_25833_status FROM parcel) p", 3)
+	db.exec(`ALTER TABLE parcel RENAME TO first; CREATE TABLE parcel AS SELECT id, geom AS shape, geom_25833, 'other' AS geom_25833_status,
+		geom_25833_residual, geom_25833_set FROM first; UPDATE first SET shape = ST_Translate(shape, 2, 2)`)
+	db.settled("(SELECT shape AS geom, geom_25833, geom_25833_status FROM first) p", 3)
+	db.want("SELECT DISTINCT geom_25833_status FROM parcel", "other")
+}
+
 func TestKeyIsReplaced(t *testing.T) {
 	db := newDatabase(t)
 	db.parcels("parcel", 10)
@@ -156,7 +174,7 @@ func TestDrops(t *testing.T) {
 	db.parcels("parcel", 3)
 	db.exec("SELECT pgtrans.watch('parcel', 25833); " + move + "; DROP TABLE parcel")
 	db.want("SELECT count(*) FROM pgtrans.watch_status", "0")
-	db.eventually(`SELECT (SELECT count(*) FROM pg_proc WHERE proname ~ '^_(clear|queue)_\d'), (SELECT count(*) FROM pgtrans.edit_queue)`, "0|0")
+	db.eventually(`SELECT (SELECT count(*) FROM pg_proc WHERE proname ~ '^_(clear|queue|shortcut)_\d'), (SELECT count(*) FROM pgtrans.edit_queue)`, "0|0")
 }
 
 func TestDisabledTriggers(t *testing.T) {

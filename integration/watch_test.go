@@ -104,3 +104,17 @@ func TestPoints(t *testing.T) {
 	op.eventually("SELECT count(*) FROM pgtrans.point WHERE message IS NULL AND "+belongs("geom", "result"), "4")
 	op.wantError("INSERT INTO pgtrans.point (point_set, name, geom) VALUES ('field', 'L', 'LINESTRING(0 0,1 1)')", "geom_is_a_point")
 }
+
+func TestTwoWatchesOnABadRowComeToRest(t *testing.T) {
+	db := newDatabase(t)
+	db.parcels("parcel", 300)
+	db.exec("UPDATE parcel SET geom = ST_Translate(geom, 0, 5e6) WHERE id = 1; SELECT pgtrans.watch('parcel', 25833), pgtrans.watch('parcel', 31259)")
+	daemon := db.serve()
+	db.exec("CALL pgtrans.wait(1)")
+	db.exec("CALL pgtrans.wait(2)")
+	db.want("SELECT DISTINCT rows_done, rows_failed FROM pgtrans.job", "300|1")
+	db.want("UPDATE parcel SET note = 'x' WHERE id = 1 RETURNING geom_25833_status, geom_31259_status", "pending|pending")
+	db.eventually("SELECT geom_25833_status, geom_31259_status, (SELECT count(*) FROM pgtrans.edit_queue) FROM parcel WHERE id = 1", "failed|failed|0")
+	daemon.stop()
+	db.want("SELECT count(*) FROM pgtrans.edit_queue", "0")
+}

@@ -44,6 +44,8 @@ type Claim struct {
 	Conversion *Conversion
 	// Job is nil for edits.
 	Job *ClaimedJob
+	// More says that further edits may be due.
+	More bool
 
 	work claimedWork
 	conn *pgxpool.Conn
@@ -60,6 +62,7 @@ type claimedWork struct {
 	Attempts   int         `json:"attempts"`
 	QueuedAt   string      `json:"queued_at"`
 	ClaimedAt  string      `json:"claimed_at"`
+	More       bool        `json:"more"`
 	Wait       float64     `json:"wait"` // with no work: seconds until some is due
 }
 
@@ -86,8 +89,10 @@ func (db *DB) ClaimChunk(ctx context.Context, wholeJobs bool, timeout time.Durat
 
 // The lock timeout is far below the server's deadlock timeout of a second, so
 // the daemon gives way long before an editor could be chosen as a victim.
+// A custom plan would copy each array of a batch twice.
 const claimSettings = `SELECT pg_catalog.set_config('lock_timeout', '50ms', true),
-	pg_catalog.set_config('statement_timeout', $1, true), pg_catalog.set_config('idle_in_transaction_session_timeout', '1min', true)`
+	pg_catalog.set_config('statement_timeout', $1, true), pg_catalog.set_config('idle_in_transaction_session_timeout', '1min', true),
+	pg_catalog.set_config('plan_cache_mode', 'force_generic_plan', true)`
 
 func (db *DB) claim(ctx context.Context, timeout time.Duration, query func(*pgx.Batch) *pgx.QueuedQuery) (*Claim, time.Duration, error) {
 	conn, err := db.pool.Acquire(ctx)
@@ -100,7 +105,7 @@ func (db *DB) claim(ctx context.Context, timeout time.Duration, query func(*pgx.
 	batch.Queue(claimSettings, fmt.Sprint(timeout.Milliseconds()))
 	query(batch).QueryRow(func(row pgx.Row) error { return row.Scan(&c.work) })
 	err = conn.SendBatch(ctx, batch).Close()
-	c.Conversion, c.Job = c.work.Conversion, c.work.Job
+	c.Conversion, c.Job, c.More = c.work.Conversion, c.work.Job, c.work.More
 	if err != nil || c.Conversion == nil && c.Job == nil {
 		c.Release(ctx)
 		return nil, time.Duration(c.work.Wait * float64(time.Second)), err
@@ -118,8 +123,8 @@ func (c *Claim) Release(ctx context.Context) {
 	c.conn = nil
 }
 
-// IsStart reports whether the claim is the beginning of a job.
-func (c *Claim) IsStart() bool { return c.work.Kind == "start" }
+// IsSurvey reports whether the claim is for Survey rather than for Read.
+func (c *Claim) IsSurvey() bool { return c.work.Kind == "start" || c.work.Kind == "sweep" }
 
 // Summary is the outcome of a job that is done in one piece.
 type Summary struct {
@@ -132,7 +137,7 @@ type Summary struct {
 // commits its work together with the end of the job.
 func (c *Claim) RunWhole(ctx context.Context, fn func(Store) (Summary, error)) error {
 	if _, err := c.conn.Exec(ctx, `SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0;
-		SET LOCAL lock_timeout = '300ms'; SET LOCAL search_path = pg_catalog, pg_temp`); err != nil {
+		SET LOCAL plan_cache_mode = auto; SET LOCAL lock_timeout = '300ms'; SET LOCAL search_path = pg_catalog, pg_temp`); err != nil {
 		return err
 	}
 	summary, err := fn(Store{c.conn})
@@ -142,29 +147,5 @@ func (c *Claim) RunWhole(ctx context.Context, fn func(Store) (Summary, error)) e
 	batch := &pgx.Batch{}
 	batch.Queue(`SELECT pgtrans._finish_whole_job($1, $2, $3, $4)`, c.Job.ID, summary.Rows, summary.Failed, summary.Warnings)
 	batch.Queue(`COMMIT`)
-	return c.conn.SendBatch(ctx, batch).Close()
-}
-
-// access returns a statement that calls the conversion's access function with
-// the given request and then selects from its reply r. The leading comment is
-// what the function admits the call by.
-func (c *Conversion) access(action, request, selection string) (string, error) {
-	if c.Access == "" {
-		return "", fmt.Errorf("role %s, which ordered this work, has no intact access function in the schema pgtrans_access; order the work again", c.RoleName)
-	}
-	return fmt.Sprintf(`/* pgtrans as %d */ SELECT %s FROM %s('%s'::pg_catalog.text, %d, ROW(%s)::pgtrans._batch) r`,
-		c.Role, selection, pgx.Identifier{"pgtrans_access", c.Access}.Sanitize(), action, c.ID, request), nil
-}
-
-// send runs a batch that holds one call of the access function. Committing in
-// the same packet means that rows are never locked while the server waits for
-// the daemon, which might be frozen.
-func (c *Claim) send(ctx context.Context, batch *pgx.Batch, commit bool) error {
-	batch.Queue(`SELECT pgtrans._require_access_unchanged($1::pg_catalog.oid, $2)`, c.Conversion.Role, c.Conversion.AccessVersion)
-	if commit {
-		// The table's triggers may have changed settings for the session.
-		batch.Queue(`RESET ALL`)
-		batch.Queue(`COMMIT`)
-	}
 	return c.conn.SendBatch(ctx, batch).Close()
 }

@@ -45,8 +45,14 @@ func (db *DB) Uninstall(ctx context.Context, discard bool) error {
 				(SELECT count(*) FROM pgtrans.parameter_set WHERE NOT built_in)`).Scan(&points, &sets); err != nil {
 				return err
 			}
-			if points+sets > 0 {
-				return fmt.Errorf("the schema holds %d points and %d parameter sets of yours: export what you need, then add --discard", points, sets)
+			var surveys int64
+			err := conn.QueryRow(ctx, `SELECT (SELECT count(*) FROM pgtrans.observation) + (SELECT count(*) FROM pgtrans.adjustment)`).Scan(&surveys)
+			if err != nil && sqlState(err) != "42P01" { // An older schema has neither table.
+				return err
+			}
+			if points+sets+surveys > 0 {
+				return fmt.Errorf("the schema holds %d points, %d parameter sets and %d observations or adjustments of yours: "+
+					"export what you need, then add --discard", points, sets, surveys)
 			}
 		}
 		if hasTables {

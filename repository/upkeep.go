@@ -63,13 +63,8 @@ func (db *DB) MendWatch(ctx context.Context, id int32, timeout time.Duration) er
 		return err
 	}
 	defer c.Release(ctx)
-	sql, err := c.Conversion.access("attach", infoOnly, `pgtrans._mend($2)`)
-	if err != nil {
-		return err
-	}
-	batch := &pgx.Batch{}
-	batch.Queue(sql, nil, id)
-	return c.send(ctx, batch, true)
+	_, err = c.commit(ctx, call{action: "attach", finish: "_finish_attach"}, progress{Conversion: id})
+	return err
 }
 
 // DistrustWatch notes that rows may be coming into a watched table unseen, so

@@ -66,7 +66,7 @@ END
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._key_columns(key pgtrans._key, row_name text) RETURNS text
-LANGUAGE sql IMMUTABLE
+LANGUAGE sql STABLE
 RETURN row_name || '.' || pg_catalog.array_to_string((key).names, ', ' || row_name || '.');
 
 -- A comparison of the key of row t with a key given as text. Parts whose operators lie in
@@ -120,9 +120,8 @@ RETURN '~pgtrans_' || pg_catalog.lpad(watch_id::text, greatest(6, pg_catalog.len
 
 CREATE OR REPLACE FUNCTION pgtrans._row_triggers(watch_id integer) RETURNS name[]
 LANGUAGE sql IMMUTABLE
-RETURN ARRAY[pgtrans._trigger_name(watch_id, 'clear_insert'), pgtrans._trigger_name(watch_id, 'clear_update'),
-             pgtrans._trigger_name(watch_id, 'queue_insert'), pgtrans._trigger_name(watch_id, 'queue_update'),
-             pgtrans._trigger_name(watch_id, 'queue_delete'), pgtrans._trigger_name(watch_id, 'recheck')];
+RETURN ARRAY[pgtrans._trigger_name(watch_id, 'clear'), pgtrans._trigger_name(watch_id, 'queue'),
+             pgtrans._trigger_name(watch_id, 'delete'), pgtrans._trigger_name(watch_id, 'recheck')];
 
 -- The present names of a watch's source, result, status, residual and set columns. The column
 -- list of its 'columns' trigger survives a rename and a restore, which neither names nor numbers do.
@@ -153,6 +152,11 @@ BEGIN
 END
 $$;
 
+-- The search_path under which statements on the table run.
+CREATE OR REPLACE FUNCTION pgtrans._path_of(c pgtrans.conversion) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN 'pg_catalog, ' || coalesce(nullif(pg_catalog.btrim((c).search_path), '') || ', ', '') || 'pg_temp';
+
 CREATE OR REPLACE FUNCTION pgtrans._layout_of(c pgtrans.conversion) RETURNS pgtrans._layout
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -182,9 +186,10 @@ BEGIN
     l.set_id := quote_ident(names[5]);
     l.key := key;
     l.plain := (SELECT relkind = 'r' AND NOT relhassubclass FROM pg_class WHERE oid = c.source_table);
-    l.search_path := concat_ws(', ', 'pg_catalog',
-        CASE WHEN key.operator_schemas[1] <> ANY (key.operator_schemas) THEN array_to_string(key.operator_schemas, ', ') END,
-        nullif(trim(c.search_path), ''), 'pg_temp');
+    l.search_path := pgtrans._path_of(c);
+    IF key.operator_schemas[1] <> ANY (key.operator_schemas) THEN
+        l.search_path := concat_ws(', ', 'pg_catalog', array_to_string(key.operator_schemas, ', '), l.search_path);
+    END IF;
     RETURN l;
 END
 $$;

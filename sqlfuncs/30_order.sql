@@ -85,7 +85,7 @@ DECLARE
     sampled integer;
 BEGIN
     -- Run even where the SRID is declared, to learn now whether the caller may read the column.
-    PERFORM set_config('search_path', concat_ws(', ', 'pg_catalog', nullif(trim(c.search_path), '')), true);
+    PERFORM set_config('search_path', pgtrans._path_of(c), true);
     EXECUTE sample INTO sampled;
     -- Rolling back releases the lock on the table, for which a second order at the same time would wait.
     RAISE SQLSTATE 'PT003';
@@ -158,7 +158,7 @@ BEGIN
     THEN
         RAISE NOTICE 'clearing the earlier results in %.% row by row, as other objects depend on them', c.target_table, quote_ident(c.target_column);
         EXECUTE format($sql$ALTER TABLE %s ALTER %I SET DEFAULT 'pending'$sql$, c.target_table, names[2]);
-        PERFORM set_config('search_path', concat_ws(', ', 'pg_catalog', nullif(trim(c.search_path), '')), true);
+        PERFORM set_config('search_path', pgtrans._path_of(c), true);
         EXECUTE clear;
     ELSE
         EXECUTE format('ALTER TABLE %s DROP %I, DROP %I, DROP %I, DROP %I', VARIADIC c.target_table::text || names);
@@ -303,7 +303,7 @@ BEGIN
         -- No trigger names the columns yet, so take the names as ordered.
         once.mode := 'convert';
         l := pgtrans._layout_of(once);
-        PERFORM pgtrans._write_trigger_functions(NEW, l);
+        PERFORM pgtrans._write_watch_functions(NEW, l);
     END IF;
     RETURN NULL;
 END

@@ -73,8 +73,10 @@ BEGIN
     END IF;
     c.fresh := true;
     c := pgtrans._store_conversion(c);
-    EXECUTE format('CREATE TRIGGER %I AFTER UPDATE OF %s OR TRUNCATE ON %s EXECUTE FUNCTION pgtrans._queue_%s()',
-        pgtrans._trigger_name(c.id, 'columns'),
+    -- The first trigger is there only for its list of columns.
+    EXECUTE format('CREATE TRIGGER %1$I AFTER UPDATE OF %3$s ON %4$s EXECUTE FUNCTION pgtrans._queue_%5$s(); ALTER TABLE ONLY %4$s DISABLE TRIGGER %1$I;'
+                   'CREATE TRIGGER %2$I AFTER TRUNCATE ON %4$s EXECUTE FUNCTION pgtrans._queue_%5$s()',
+        pgtrans._trigger_name(c.id, 'columns'), pgtrans._trigger_name(c.id, 'truncate'),
         format('%I, %I, %I, %I, %I', VARIADIC c.source_column || pgtrans._result_columns(c.target_column)), c.source_table, c.id);
     PERFORM pgtrans._attach(c, pgtrans._layout_of(c));
     UPDATE pgtrans.conversion SET members = pgtrans._watched_members(c.id, c.source_table) WHERE id = c.id;

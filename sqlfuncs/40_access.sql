@@ -7,7 +7,7 @@ LANGUAGE sql IMMUTABLE
 RETURN 'BEGIN RETURN pgtrans._serve($1, $2, $3); END';
 
 -- A role's access function, provided that it is still as _open_access made it. Its owner could alter
--- it to run code as the daemon, so the daemon checks after each call that the version is unchanged.
+-- it to run code as the daemon, so the daemon checks before it commits that the version is unchanged.
 CREATE OR REPLACE FUNCTION pgtrans._access_of(role regrole, OUT name text, OUT version text)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
@@ -20,11 +20,11 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._require_access_unchanged(role regrole, version text) RETURNS void
+CREATE OR REPLACE FUNCTION pgtrans._require_access_unchanged(role oid, version text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    IF (pgtrans._access_of(role)).version IS DISTINCT FROM version THEN
-        RAISE serialization_failure USING MESSAGE = format('the access function of role %s changed while in use', role);
+    IF NOT EXISTS (SELECT FROM pg_proc WHERE oid = split_part(version, '/', 1)::oid AND xmin = split_part(version, '/', 2)::xid) THEN
+        RAISE serialization_failure USING MESSAGE = format('the access function of role %s changed while in use', role::regrole);
     END IF;
 END
 $$;
@@ -64,20 +64,20 @@ CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter', 'operator');
 
 -- Leaves nothing of the table's own code to run later, when the daemon's role is back in charge:
 -- deferred triggers and held cursors would run at commit, and temporary objects in later batches.
-CREATE OR REPLACE FUNCTION pgtrans._seal(l pgtrans._layout) RETURNS void
+CREATE OR REPLACE FUNCTION pgtrans._seal(c pgtrans.conversion) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     before bigint;
 BEGIN
     -- _write has made all constraints immediate, so only a trigger that deferred one again has left any.
     -- Running it could queue another, which takes a write: two commands lie between two readings of the counter.
-    IF pg_current_xact_id_if_assigned() IS NOT NULL AND EXISTS (SELECT FROM pg_trigger WHERE tgdeferrable) THEN
+    IF pg_current_xact_id_if_assigned() IS NOT NULL AND EXISTS (SELECT FROM pg_trigger WHERE tgdeferrable AND tgrelid <> 'pgtrans.edit_queue'::regclass) THEN
         FOR round IN 1 .. 6 LOOP
             IF round = 6 THEN
                 RAISE triggered_action_exception USING MESSAGE = 'the table''s triggers keep deferring work to the end of the transaction';
             END IF;
             before := pgtrans._command_counter();
-            PERFORM set_config('search_path', l.search_path, true);
+            PERFORM set_config('search_path', pgtrans._path_of(c), true);
             SET CONSTRAINTS ALL IMMEDIATE;
             PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
             EXIT WHEN pgtrans._command_counter() = before + 2;
@@ -89,6 +89,16 @@ BEGIN
     IF pg_my_temp_schema() <> 0 THEN
         DISCARD TEMP;
     END IF;
+END
+$$;
+
+-- Keeps a table's name, columns and key as they are until commit.
+CREATE OR REPLACE FUNCTION pgtrans._hold(relation regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE pg_catalog.format('SELECT FROM ONLY %s WHERE false', relation);
+EXCEPTION WHEN undefined_table OR syntax_error THEN
+    -- It was dropped or renamed, and _layout_of will know which.
 END
 $$;
 
@@ -104,19 +114,34 @@ BEGIN
     IF NOT FOUND OR pg_trigger_depth() > 0 OR NOT starts_with(current_query(), format('/* pgtrans as %s */', c.ordered_by::oid)) THEN
         RAISE insufficient_privilege USING MESSAGE = 'only pgtransd may call an access function';
     END IF;
-    l := pgtrans._layout_of(c);
-    IF action <> 'attach' THEN
-        -- From here to commit the table's columns and key stay as they are.
-        EXECUTE format('SELECT FROM ONLY %s WHERE false', l.source_table);
-        IF c.mode = 'watch' AND (pgtrans._key_changed(c, l.key) OR (pgtrans._watched_members(c.id, c.source_table) = c.members) IS NOT TRUE) THEN
-            RAISE SQLSTATE 'PT001' USING MESSAGE = format('the key, partitions or triggers of %s have changed', l.source_table);
-        ELSIF pgtrans._key_changed(c, l.key) THEN
-            RAISE object_not_in_prerequisite_state USING MESSAGE = format('the key of %s has changed since the job was ordered', l.source_table);
+    IF c.mode = 'watch' AND cardinality(request.keys) <= 64 THEN
+        EXECUTE format('SELECT * FROM pgtrans._shortcut_%s($1, $2)', c.id) INTO reply USING action, request;
+        IF reply.info IS NOT NULL THEN
+            IF action = 'write' THEN
+                PERFORM pgtrans._seal(c);
+            END IF;
+            RETURN reply;
         END IF;
+    END IF;
+    IF action <> 'write' THEN
+        PERFORM pgtrans._hold(c.source_table);
+    END IF;
+    l := pgtrans._layout_of(c);
+    IF action = 'attach' THEN
+        NULL;
+    ELSIF c.mode = 'watch' AND pgtrans._key_changed(c, l.key) THEN
+        RAISE SQLSTATE 'PT001' USING MESSAGE = format('the key of %s has changed', l.source_table);
+    ELSIF pgtrans._key_changed(c, l.key) THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format('the key of %s has changed since the job was ordered', l.source_table);
+    ELSIF c.mode = 'watch' AND action = 'write' AND (pgtrans._watched_members(c.id, c.source_table) = c.members) IS NOT TRUE THEN
+        -- A result where no trigger guards it could go stale.
+        RAISE SQLSTATE 'PT001' USING MESSAGE = format('the partitions or triggers of %s have changed', l.source_table);
     END IF;
     CASE action
         WHEN 'plan' THEN reply := pgtrans._plan(l, request);
-        WHEN 'read' THEN reply := pgtrans._read(c, l, request);
+        -- Only a write commits a read, and seals it.
+        WHEN 'read' THEN RETURN pgtrans._read(c, l, request);
+        WHEN 'sweep' THEN reply := pgtrans._sweep(l, request);
         WHEN 'write' THEN reply := pgtrans._write(c, l, request);
         WHEN 'attach' THEN
             PERFORM pgtrans._attach(c, l);
@@ -125,7 +150,7 @@ BEGIN
                 EXECUTE format('LOCK TABLE %s IN SHARE MODE', l.source_table);
             END IF;
     END CASE;
-    PERFORM pgtrans._seal(l);
+    PERFORM pgtrans._seal(c);
     RETURN reply;
 END
 $$;

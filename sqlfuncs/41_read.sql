@@ -44,10 +44,11 @@ BEGIN
 END
 $$;
 
--- The bytes of a geometry, without unpacking it unless it is compressed.
+-- The bytes of a geometry, without unpacking it unless it is compressed. Nothing as small as a point is worth a second look.
 CREATE OR REPLACE FUNCTION pgtrans._size_of(geometry text) RETURNS text
 LANGUAGE sql STABLE
-RETURN pg_catalog.format('CASE WHEN pg_catalog.pg_column_compression(%1$s) IS NULL THEN coalesce(pg_catalog.pg_column_size(%1$s), 0) '
+RETURN pg_catalog.format('CASE WHEN pg_catalog.pg_column_size(%1$s) <= 64 THEN 64 '
+                         'WHEN pg_catalog.pg_column_compression(%1$s) IS NULL THEN coalesce(pg_catalog.pg_column_size(%1$s), 0) '
                          'ELSE @postgis@.st_memsize(%1$s) END', geometry);
 
 -- GEOS refuses surfaces made of faces, and rings that are open or too short.
@@ -60,11 +61,23 @@ EXCEPTION WHEN internal_error THEN
 END
 $$;
 
+-- The rest of a statement that selects the first rows of the key range from $2 to $3.
+CREATE OR REPLACE FUNCTION pgtrans._in_range(l pgtrans._layout, request jsonb) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN concat(' WHERE true',
+        CASE WHEN request ->> 'after_key' IS NOT NULL THEN ' AND ' || pgtrans._key_compare(l.key, '>', '$2') END,
+        CASE WHEN request ->> 'last_key' IS NOT NULL THEN ' AND ' || pgtrans._key_compare(l.key, '<=', '$3') END,
+        format(' ORDER BY %s FETCH FIRST %s ROWS WITH TIES', pgtrans._key_columns(l.key, 't'), (request ->> 'row_limit')::integer));
+END
+$$;
+
 -- Reads the rows with the given keys, or else the first rows of a key range, in key order.
--- Request: {after_key, last_key, sweep, row_limit, byte_limit, oversize_limit, size_limit}.
+-- Request: {after_key, last_key, row_limit, byte_limit, oversize_limit, size_limit}.
 --   A first row above byte_limit is read if it is within oversize_limit. One above size_limit comes as an empty string.
--- Reply: a status of 'skip' marks a row that needs no work; {more} says that the range has further rows,
---   and {left} lists the given keys that did not fit.
+-- Reply: a status of 'skip' marks a row that needs no work, and 'large' one that was not read and must be asked for by
+--   its key. {more} says that the range has further rows, and {left} lists the given keys that did not fit.
+--   {untouched} says that nobody has ever locked these row versions.
 -- Inheritance children can share a key. Such rows stay together, or the next range would miss some.
 CREATE OR REPLACE FUNCTION pgtrans._read(c pgtrans.conversion, l pgtrans._layout, request pgtrans._batch) RETURNS pgtrans._batch
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
@@ -91,13 +104,36 @@ DECLARE
     statement text;
     reply pgtrans._batch;
 BEGIN
+    source := CASE WHEN by_keys
+        THEN format('(SELECT pg_catalog.unnest((SELECT $1)) AS key) u JOIN %s t ON %s', l.source_table, pgtrans._key_compare(l.key, '=', 'u.key'))
+        ELSE l.source_table || ' t' END;
+    -- A running sum of sizes costs twice as much as the read itself, so first try without it, on small geometries only.
+    IF c.mode <> 'verify' AND oversize_limit = 0 THEN
+        statement := format($sql$
+            SELECT pg_catalog.jsonb_build_object('more', %s, 'untouched', pg_catalog.bool_and(untouched OR mark IS NOT NULL)),
+                   pg_catalog.array_agg(key), %s, pg_catalog.array_agg(tid), pg_catalog.array_agg(version),
+                   pg_catalog.array_agg(CASE WHEN mark IS NULL THEN geom::bytea END), pg_catalog.array_agg(mark)
+            FROM (SELECT %s AS key, t.tableoid AS relation, t.ctid AS tid, t.xmin AS version, t.xmax = '0'::xid AS untouched,
+                         t.%s::@postgis@.geometry AS geom,
+                         CASE WHEN %s THEN 'skip' WHEN %s > 16384 THEN 'large' END AS mark
+                  FROM %s %s) s$sql$,
+            CASE WHEN by_keys THEN 'false' ELSE 'pg_catalog.count(*) >= ' || row_limit END,
+            CASE WHEN l.plain THEN 'NULL::oid[]' ELSE 'pg_catalog.array_agg(relation)' END,
+            CASE WHEN by_keys THEN 'u.key' ELSE pgtrans._key_text(l.key, 't') END, l.source, finished, size, source,
+            CASE WHEN by_keys THEN 'OFFSET 0' ELSE pgtrans._in_range(l, request.info) END);
+        PERFORM set_config('search_path', l.search_path, true);
+        EXECUTE statement INTO reply.info, reply.keys, reply.relations, reply.tids, reply.versions, reply.geometries, reply.statuses
+        USING request.keys, after_key, last_key;
+        PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+        -- Rows that share a key must not be parted, which only a table with children can have.
+        IF coalesce(pg_column_size(reply.geometries), 0) <= 2 * byte_limit AND ('large' = ANY (reply.statuses) AND (by_keys OR NOT l.plain)) IS NOT TRUE THEN
+            RETURN reply;
+        END IF;
+    END IF;
     FOR i IN 1 .. cardinality((l.key).names) LOOP
         sort_keys := concat_ws(', ', sort_keys, format('t.%s AS k%s', (l.key).names[i], i));
         sort_names := concat_ws(', ', sort_names, 'k' || i);
     END LOOP;
-    source := CASE WHEN by_keys
-        THEN format('(SELECT pg_catalog.unnest((SELECT $1)) AS key) u JOIN %s t ON %s', l.source_table, pgtrans._key_compare(l.key, '=', 'u.key'))
-        ELSE l.source_table || ' t' END;
     IF c.mode = 'verify' THEN
         IF NOT in_place THEN
             source := source || format(' LEFT JOIN %s r ON %s', l.target_table, (
@@ -114,11 +150,7 @@ BEGIN
                                       ELSE pgtrans._is_valid(geom) IS TRUE END) FILTER (WHERE fits)$sql$;
     END IF;
     IF NOT by_keys THEN
-        source := concat(source, ' WHERE true',
-            CASE WHEN after_key IS NOT NULL THEN ' AND ' || pgtrans._key_compare(l.key, '>', '$2') END,
-            CASE WHEN last_key IS NOT NULL THEN ' AND ' || pgtrans._key_compare(l.key, '<=', '$3') END,
-            CASE WHEN request.info @> '{"sweep": true}' THEN format(' AND t.%s = ''pending''', l.status) END,
-            format(' ORDER BY %s FETCH FIRST %s ROWS WITH TIES', pgtrans._key_columns(l.key, 't'), row_limit));
+        source := source || pgtrans._in_range(l, request.info);
     END IF;
     statement := format($sql$
         SELECT pg_catalog.jsonb_build_object('more', %7$s OR pg_catalog.bool_or(NOT fits) IS TRUE, 'left', %8$s),
@@ -138,6 +170,22 @@ BEGIN
         l.source, columns);
     PERFORM set_config('search_path', l.search_path, true);
     EXECUTE statement INTO reply USING request.keys, after_key, last_key, byte_limit, oversize_limit, size_limit;
+    RETURN reply;
+END
+$$;
+
+-- Finds the rows that are still pending on some pages of the table and of each of its members.
+-- Request: {after_key, last_key} as page numbers. Reply: their keys.
+CREATE OR REPLACE FUNCTION pgtrans._sweep(l pgtrans._layout, request pgtrans._batch) RETURNS pgtrans._batch
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+SET DateStyle = ISO SET TimeZone = 'UTC' SET IntervalStyle = postgres SET extra_float_digits = 1 SET bytea_output = hex AS $$
+DECLARE
+    statement text := format($sql$SELECT ARRAY(SELECT %s FROM %s t WHERE t.ctid >= '(%s,0)' AND t.ctid < '(%s,0)' AND t.%s = 'pending')$sql$,
+        pgtrans._key_text(l.key, 't'), l.source_table, (request.info ->> 'after_key')::bigint, (request.info ->> 'last_key')::bigint, l.status);
+    reply pgtrans._batch;
+BEGIN
+    PERFORM set_config('search_path', l.search_path, true);
+    EXECUTE statement INTO reply.keys;
     RETURN reply;
 END
 $$;

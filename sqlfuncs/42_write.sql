@@ -2,83 +2,126 @@
 
 CREATE OR REPLACE FUNCTION pgtrans._slice(b pgtrans._batch, first integer, last integer) RETURNS pgtrans._batch
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    uniform boolean := cardinality(b.statuses) = 1;
 BEGIN
     RETURN ROW(NULL, b.keys[first:last], b.relations[first:last], b.tids[first:last], b.versions[first:last], b.geometries[first:last],
-               b.statuses[first:last], b.residuals[first:last], b.sets[first:last], NULL, NULL, NULL, NULL)::pgtrans._batch;
+               CASE WHEN uniform THEN b.statuses ELSE b.statuses[first:last] END, b.residuals[first:last],
+               CASE WHEN uniform THEN b.sets ELSE b.sets[first:last] END, NULL, NULL, NULL, NULL)::pgtrans._batch;
 END
 $$;
 
--- Writes all rows of a batch or raises. Returns the keys of rows that were left out because an editor holds them
--- or has changed them since they were read. Nothing here waits for a row, so no deadlock can form.
-CREATE OR REPLACE FUNCTION pgtrans._write_rows(c pgtrans.conversion, l pgtrans._layout, b pgtrans._batch, overwrite boolean) RETURNS text[]
+-- The new values of the rows of a batch that is passed as $1 to $8. A single status and set hold for all rows.
+CREATE OR REPLACE FUNCTION pgtrans._new_values(b pgtrans._batch) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN 'pg_catalog.unnest((SELECT $5)) AS geometry, pg_catalog.unnest((SELECT $7)) AS residual, ' || CASE
+    WHEN pg_catalog.cardinality((b).statuses) = 1 THEN '$6[1] AS status, $8[1] AS set_id'
+    ELSE 'pg_catalog.unnest((SELECT $6)) AS status, pg_catalog.unnest((SELECT $8)) AS set_id' END;
+
+-- Runs a query on a batch, passed as $1 to $8, and a list of row numbers, passed as $9. Returns the numbers that it gives.
+CREATE OR REPLACE FUNCTION pgtrans._on_rows(l pgtrans._layout, statement text, b pgtrans._batch, numbers integer[]) RETURNS integer[]
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    statement := format('SELECT ARRAY(%s)', statement);
+    PERFORM set_config('search_path', l.search_path, true);
+    EXECUTE statement INTO numbers USING b.keys, b.relations, b.tids, b.versions, b.geometries, b.statuses, b.residuals, b.sets, numbers;
+    PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+    RETURN numbers;
+END
+$$;
+
+-- The same for a write that must take so many rows.
+CREATE OR REPLACE FUNCTION pgtrans._write_exactly(l pgtrans._layout, statement text, b pgtrans._batch, numbers integer[], expected integer) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    written bigint;
+BEGIN
+    -- The table's triggers get the plans that they would get for an editor.
+    PERFORM set_config('plan_cache_mode', 'auto', true), set_config('search_path', l.search_path, true);
+    EXECUTE statement USING b.keys, b.relations, b.tids, b.versions, b.geometries, b.statuses, b.residuals, b.sets, numbers;
+    GET DIAGNOSTICS written = ROW_COUNT;
+    PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+    IF written <> expected THEN
+        RAISE SQLSTATE 'PT004' USING MESSAGE = 'a trigger or rule of the table suppressed the write';
+    END IF;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._insert_rows(l pgtrans._layout, b pgtrans._batch, overwrite boolean) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._write_exactly(l, format(
+        'INSERT INTO %1$s (%2$s, %3$s, %4$s, %5$s, %6$s) SELECT %7$s, u.geometry::@postgis@.geometry, u.status, u.residual, u.set_id '
+        'FROM (SELECT pg_catalog.unnest($1) AS key, %8$s) u'
+        || CASE WHEN overwrite THEN ' ON CONFLICT (%2$s) DO UPDATE SET (%3$s, %4$s, %5$s, %6$s) = '
+                                    '(excluded.%3$s, excluded.%4$s, excluded.%5$s, excluded.%6$s)' ELSE '' END,
+        l.target_table, array_to_string((l.key).names, ', '), l.result, l.status, l.residual, l.set_id,
+        pgtrans._key_values(l.key, 'u.key'), pgtrans._new_values(b)), b, NULL, cardinality(b.keys));
+END
+$$;
+
+-- Returns the keys of the rows that were left out because an editor holds them or has changed them
+-- since they were read. Nothing here waits for a row, so no deadlock can form.
+CREATE OR REPLACE FUNCTION pgtrans._update_rows(c pgtrans.conversion, l pgtrans._layout, b pgtrans._batch) RETURNS text[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     total integer := cardinality(b.keys);
     -- The stale-write guard: a row is written only in the very version that was read.
     guard text := 't.ctid = u.tid AND t.xmin = u.version'
         || CASE WHEN l.plain THEN '' ELSE ' AND t.tableoid = u.relation AND ' || pgtrans._key_compare(l.key, '=', 'u.key') END;
-    identity text := concat('pg_catalog.unnest(ARRAY(SELECT pg_catalog.generate_series(1, pg_catalog.cardinality($3)))) AS n, ',
-        'pg_catalog.unnest((SELECT $3)) AS tid, pg_catalog.unnest((SELECT $4)) AS version',
-        CASE WHEN NOT l.plain THEN ', pg_catalog.unnest((SELECT $1)) AS key, pg_catalog.unnest((SELECT $2)) AS relation' END);
-    results text := 'pg_catalog.unnest((SELECT $5)) AS geometry, pg_catalog.unnest((SELECT $6)) AS status, '
-                    'pg_catalog.unnest((SELECT $7)) AS residual, pg_catalog.unnest((SELECT $8)) AS set_id';
+    identity text := 'pg_catalog.unnest((SELECT $3)) AS tid, pg_catalog.unnest((SELECT $4)) AS version'
+        || CASE WHEN l.plain THEN '' ELSE ', pg_catalog.unnest((SELECT $1)) AS key, pg_catalog.unnest((SELECT $2)) AS relation' END;
+    number text := ', pg_catalog.unnest(ARRAY(SELECT pg_catalog.generate_series(1, pg_catalog.cardinality($3)))) AS n';
+    columns text := identity || ', ' || pgtrans._new_values(b);
+    set_values text := format('UPDATE %s t SET %s = u.geometry::@postgis@.geometry, %s = u.status, %s = u.residual, %s = u.set_id FROM ',
+        l.source_table, l.result, l.status, l.residual, l.set_id);
+    find text := format('SELECT u.n FROM (SELECT %s) u JOIN %s t ON %s', identity || number, l.source_table, guard);
+    among text := ' AND u.n IN (SELECT pg_catalog.unnest($9)) IS TRUE';
     secured boolean := row_security_active(c.source_table);
-    find text;
-    lock text;
-    write text;
     locked integer[];
-    missed integer[] := '{}';
-    written bigint;
+    missed integer[];
 BEGIN
-    IF c.target_table <> c.source_table THEN
-        write := format('INSERT INTO %1$s (%2$s, %3$s, %4$s, %5$s, %6$s) SELECT %7$s, u.geometry::@postgis@.geometry, u.status, u.residual, u.set_id '
-                        'FROM (SELECT pg_catalog.unnest($1) AS key, %8$s) u'
-                        || CASE WHEN overwrite THEN ' ON CONFLICT (%2$s) DO UPDATE SET (%3$s, %4$s, %5$s, %6$s) = '
-                                                    '(excluded.%3$s, excluded.%4$s, excluded.%5$s, excluded.%6$s)' ELSE '' END,
-            l.target_table, array_to_string((l.key).names, ', '), l.result, l.status, l.residual, l.set_id,
-            pgtrans._key_values(l.key, 'u.key'), results);
-    ELSE
-        find := format('SELECT u.n FROM (SELECT %s) u JOIN %s t ON %s', identity, l.source_table, guard);
-        -- A policy that forbids the update hides a row just as SKIP LOCKED does. NOWAIT tells the two apart.
-        lock := format('SELECT ARRAY(%s FOR NO KEY UPDATE OF t %s)', find, CASE WHEN secured THEN 'NOWAIT' ELSE 'SKIP LOCKED' END);
-        PERFORM set_config('search_path', l.search_path, true);
-        EXECUTE lock INTO locked USING b.keys, b.relations, b.tids, b.versions;
-        PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-        IF cardinality(locked) < total THEN
-            missed := ARRAY(SELECT generate_series(1, total) EXCEPT SELECT unnest(locked));
-        END IF;
-        write := format('UPDATE %s t SET %s = u.geometry::@postgis@.geometry, %s = u.status, %s = u.residual, %s = u.set_id '
-                        'FROM (SELECT %s, %s) u WHERE %s%s',
-            l.source_table, l.result, l.status, l.residual, l.set_id, identity, results, guard,
-            CASE WHEN missed <> '{}' THEN ' AND u.n <> ALL ($9)' END);
-        IF secured AND missed <> '{}' THEN
-            find := format('SELECT ARRAY(%s WHERE u.n = ANY ($5))', find);
-            PERFORM set_config('search_path', l.search_path, true);
-            EXECUTE find INTO locked USING b.keys, b.relations, b.tids, b.versions, missed;
-            PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-            IF locked <> '{}' THEN
-                RAISE insufficient_privilege USING MESSAGE = format('row-level security does not let role %I update this row', current_user);
-            END IF;
-        END IF;
+    -- Row versions that nobody has ever locked need no lock of ours first, which saves a fifth of the time. Should an editor take one
+    -- in the microsecond between test and write, lock_timeout ends our wait long before the editor looks for a deadlock.
+    IF b.info @> '{"untouched": true}' THEN
+        BEGIN
+            PERFORM pgtrans._write_exactly(l, set_values || format('(SELECT %s) u WHERE %s', columns, guard) || ' AND t.xmax = ''0''::xid', b, NULL, total);
+            RETURN '{}';
+        EXCEPTION WHEN SQLSTATE 'PT004' THEN
+        END;
     END IF;
-    IF total = 0 OR cardinality(missed) < total THEN
-        PERFORM set_config('search_path', l.search_path, true);
-        EXECUTE write USING b.keys, b.relations, b.tids, b.versions, b.geometries, b.statuses, b.residuals, b.sets, missed;
-        GET DIAGNOSTICS written = ROW_COUNT;
-        PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-        IF written <> total - cardinality(missed) THEN
-            RAISE triggered_action_exception USING MESSAGE = 'a trigger or rule of the table suppressed the write';
-        END IF;
+    -- A policy that forbids the update hides a row just as SKIP LOCKED does. NOWAIT tells the two apart.
+    locked := pgtrans._on_rows(l, find || ' FOR NO KEY UPDATE OF t ' || CASE WHEN secured THEN 'NOWAIT' ELSE 'SKIP LOCKED' END, b, NULL);
+    IF locked <> '{}' OR total = 0 THEN
+        PERFORM pgtrans._write_exactly(l, set_values || CASE WHEN cardinality(locked) = total
+            THEN format('(SELECT %s) u WHERE %s', columns, guard)
+            ELSE format('(SELECT %s) u WHERE %s', columns || number, guard || among) END, b, locked, cardinality(locked));
     END IF;
-    IF missed = '{}' THEN
+    IF cardinality(locked) = total THEN
         RETURN '{}';
+    END IF;
+    missed := ARRAY(SELECT generate_series(1, total) EXCEPT SELECT unnest(locked));
+    IF secured AND pgtrans._on_rows(l, find || among, b, missed) <> '{}' THEN
+        RAISE insufficient_privilege USING MESSAGE = format('row-level security does not let role %I update this row', current_user);
     END IF;
     RETURN ARRAY(SELECT key FROM unnest(b.keys) WITH ORDINALITY k(key, n) WHERE n IN (SELECT unnest(missed)));
 END
 $$;
 
+-- Writes all rows of a batch or raises. Returns the keys of those that must be tried again.
+CREATE OR REPLACE FUNCTION pgtrans._write_rows(c pgtrans.conversion, l pgtrans._layout, b pgtrans._batch, overwrite boolean) RETURNS text[]
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF c.target_table = c.source_table THEN
+        RETURN pgtrans._update_rows(c, l, b);
+    END IF;
+    PERFORM pgtrans._insert_rows(l, b, overwrite);
+    RETURN '{}';
+END
+$$;
+
 -- Writes a batch. When the table refuses it, halves it until the rows at fault stand alone.
--- Request: {overwrite, failed: {key: message}} and the rows.
+-- Request: {overwrite, untouched, failed: {key: message}} and the rows.
 -- Reply: {failed} with the table's refusals added, the keys {deferred} for editors, and those {left} for lack of time.
 CREATE OR REPLACE FUNCTION pgtrans._write(c pgtrans.conversion, l pgtrans._layout, request pgtrans._batch) RETURNS pgtrans._batch
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -96,13 +139,20 @@ DECLARE
     reply pgtrans._batch;
 BEGIN
     PERFORM set_config('pgtrans.writing', c.id::text, true);
+    IF total >= 100 AND l.plain AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.source_table AND tgtype & 2 = 2 AND tgname NOT LIKE '~pgtrans%') THEN
+        PERFORM set_config('pgtrans.alone', 'on', true);
+    END IF;
     -- Deferred triggers must run here, as the orderer, and not at commit, as the daemon.
     SET CONSTRAINTS ALL IMMEDIATE;
     WHILE first <= total AND coalesce(clock_timestamp() < deadline, true) LOOP
         last := lasts[1];
         refusal := NULL;
         BEGIN
-            deferred := deferred || pgtrans._write_rows(c, l, CASE WHEN last - first + 1 = total THEN request ELSE pgtrans._slice(request, first, last) END, overwrite);
+            IF last - first + 1 = total THEN
+                deferred := pgtrans._write_rows(c, l, request, overwrite);
+            ELSE
+                deferred := deferred || pgtrans._write_rows(c, l, pgtrans._slice(request, first, last), overwrite);
+            END IF;
         EXCEPTION
             WHEN lock_not_available OR transaction_rollback THEN
                 refusal := '';
@@ -136,7 +186,7 @@ BEGIN
         first := last + 1;
         lasts := lasts[2:];
     END LOOP;
-    PERFORM set_config('pgtrans.writing', '', true);
+    PERFORM set_config('pgtrans.writing', '', true), set_config('pgtrans.alone', '', true);
     reply.info := jsonb_build_object('deferred', deferred, 'left', request.keys[first:]);
     reply.info := reply.info || jsonb_build_object('failed', CASE WHEN failed = '{}' THEN failed ELSE failed - deferred - coalesce(request.keys[first:], '{}') END);
     RETURN reply;

@@ -49,7 +49,8 @@ BEGIN
                 SELECT ctid FROM pgtrans.edit_queue WHERE conversion_id = watches[i] AND due BETWEEN since AND until
                 ORDER BY due LIMIT row_limit FOR UPDATE SKIP LOCKED))
             RETURNING row_key, attempts, queued_at)
-        SELECT jsonb_build_object('keys', array_agg(DISTINCT row_key), 'attempts', min(attempts), 'queued_at', min(queued_at))
+        SELECT jsonb_build_object('keys', array_agg(DISTINCT row_key), 'attempts', min(attempts), 'queued_at', min(queued_at),
+                                  'more', count(*) = row_limit OR i < cardinality(watches))
         INTO claim FROM taken HAVING count(*) > 0;
         IF FOUND THEN
             RETURN claim || jsonb_build_object('conversion', pgtrans._brief(watches[i]), 'claimed_at', clock_timestamp());
@@ -93,10 +94,11 @@ BEGIN
 END
 $$;
 
--- progress: {conversion, keys, left, attempts, queued_at, claimed_at}. outcome: the reply of _write.
-CREATE OR REPLACE FUNCTION pgtrans._finish_edits(progress jsonb, outcome jsonb) RETURNS jsonb
+-- progress: {conversion, keys, left, attempts, queued_at, claimed_at}. The reply is that of _write.
+CREATE OR REPLACE FUNCTION pgtrans._finish_edits(progress jsonb, reply pgtrans._batch) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
+    outcome jsonb := reply.info;
     the_conversion integer := progress -> 'conversion';
     attempts integer := progress -> 'attempts';
     queued_at timestamptz := progress ->> 'queued_at';
@@ -162,11 +164,14 @@ BEGIN
         RETURN 'running';
     END IF;
     -- Without a trigger, a row whose key an editor changed can slip behind the ranges. It is still pending.
-    IF NOT j.arguments ? 'swept' AND EXISTS (
-        SELECT FROM pgtrans.conversion WHERE id = j.conversion_id AND mode = 'convert' AND fresh AND source_table = target_table)
-    THEN
+    INSERT INTO pgtrans.job_chunk (job_id, kind, after_key, last_key)
+    SELECT the_job, 'sweep', page, page + 4096
+    FROM pgtrans.conversion c, generate_series(0, (
+        SELECT max(pg_relation_size(m)) / current_setting('block_size')::integer
+        FROM (SELECT c.source_table UNION ALL SELECT pgtrans._members(c.source_table)) member(m)), 4096) page
+    WHERE c.id = j.conversion_id AND c.mode = 'convert' AND c.fresh AND c.source_table = c.target_table AND NOT j.arguments ? 'swept';
+    IF FOUND THEN
         UPDATE pgtrans.job SET arguments = arguments || '{"swept": true}' WHERE id = the_job;
-        INSERT INTO pgtrans.job_chunk (job_id, kind) VALUES (the_job, 'sweep');
         RETURN 'running';
     END IF;
     UPDATE pgtrans.job SET state = 'done', rows_total = rows_done WHERE id = the_job;
@@ -175,9 +180,10 @@ END
 $$;
 
 -- Turns the reply of _plan into chunks. The last range is open, for rows added meanwhile.
-CREATE OR REPLACE FUNCTION pgtrans._finish_plan(chunk_id bigint, plan pgtrans._batch) RETURNS jsonb
+CREATE OR REPLACE FUNCTION pgtrans._finish_plan(progress jsonb, plan pgtrans._batch) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
+    chunk_id bigint := progress -> 'chunk';
     chunk pgtrans.job_chunk;
     bounds text[];
 BEGIN
@@ -196,24 +202,36 @@ BEGIN
 END
 $$;
 
--- progress: {chunk, conversion, rows, left, resume_after, claimed_at, findings}. outcome: the reply of _write.
-CREATE OR REPLACE FUNCTION pgtrans._finish_chunk(progress jsonb, outcome jsonb) RETURNS jsonb
+-- Hands the rows that a sweep has found back to the job. Those with an error take no write at all, and were counted.
+CREATE OR REPLACE FUNCTION pgtrans._finish_sweep(progress jsonb, swept pgtrans._batch) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
+    the_job bigint;
+BEGIN
+    DELETE FROM pgtrans.job_chunk WHERE id = (progress -> 'chunk')::bigint RETURNING job_id INTO the_job;
+    INSERT INTO pgtrans.job_chunk (job_id, kind, keys)
+    SELECT the_job, 'keys', array_agg(key)
+    FROM (SELECT key, row_number() OVER () / 500 AS part FROM unnest(swept.keys) key
+          WHERE NOT EXISTS (SELECT FROM pgtrans.row_error WHERE job_id = the_job AND row_key = key)) k
+    GROUP BY part;
+    RETURN jsonb_build_object('state', pgtrans._advance(the_job, 0, 0, 0));
+END
+$$;
+
+-- progress: {chunk, conversion, rows, left, resume_after, claimed_at, findings}. The reply is that of _write.
+CREATE OR REPLACE FUNCTION pgtrans._finish_chunk(progress jsonb, reply pgtrans._batch) RETURNS jsonb
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    outcome jsonb := reply.info;
     the_conversion integer := progress -> 'conversion';
     deferred text[] := pgtrans._texts(outcome -> 'deferred');
     unwritten text[] := pgtrans._texts(outcome -> 'left');
     left_over text[] := unwritten || pgtrans._texts(progress -> 'left');
     done bigint := (progress -> 'rows')::bigint - cardinality(deferred) - cardinality(unwritten);
     chunk pgtrans.job_chunk;
-    repeated bigint := 0;
     failed bigint;
 BEGIN
     SELECT * INTO chunk FROM pgtrans.job_chunk WHERE id = (progress -> 'chunk')::bigint;
-    IF chunk.kind = 'sweep' THEN
-        -- Rows that take no write at all are still pending, and were counted before.
-        repeated := (SELECT count(*) FROM pgtrans.row_error WHERE conversion_id = the_conversion AND outcome -> 'failed' ? row_key);
-    END IF;
     failed := pgtrans._record_errors(the_conversion, chunk.job_id, pgtrans._without(chunk.keys, deferred || left_over),
                                      (progress ->> 'claimed_at')::timestamptz, outcome -> 'failed');
     IF progress ? 'findings' THEN
@@ -232,7 +250,7 @@ BEGIN
     UNION ALL
     SELECT chunk.job_id, 'keys', left_over, chunk.attempts, '-infinity' WHERE left_over <> '{}';
     RETURN jsonb_build_object('failed', failed, 'postponed', cardinality(deferred) + cardinality(left_over),
-        'state', pgtrans._advance(chunk.job_id, 0, done - repeated, failed - repeated));
+        'state', pgtrans._advance(chunk.job_id, 0, done, failed));
 END
 $$;
 

@@ -10,7 +10,7 @@ BEGIN
     FOR c IN SELECT * FROM pgtrans.conversion WHERE mode = 'watch' AND ended_at IS NULL AND resume_at <= clock_timestamp() LOOP
         BEGIN
             l := pgtrans._layout_of(c);
-            CONTINUE WHEN pgtrans._watched_members(c.id, c.source_table) = c.members AND pgtrans._trigger_functions_are_current(c.id, l)
+            CONTINUE WHEN pgtrans._watched_members(c.id, c.source_table) = c.members AND pgtrans._watch_functions_are_current(c, l)
                       AND (c.key_by_name, c.key_by_number) = ((l.key).by_name, (l.key).by_number);
         EXCEPTION WHEN undefined_table OR object_not_in_prerequisite_state THEN
         END;
@@ -39,9 +39,7 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('pgtrans triggers on %s are disabled or missing', l.source_table),
             HINT = 'Results may be stale. Call pgtrans.unwatch() and pgtrans.watch(), or enable the triggers and run pgtrans.verify().';
     END IF;
-    IF NOT pgtrans._trigger_functions_are_current(c.id, l) OR c.key_by_name <> (l.key).by_name THEN
-        PERFORM pgtrans._write_trigger_functions(c, l);
-    END IF;
+    PERFORM pgtrans._write_watch_functions(c, l);
     IF pgtrans._key_changed(c, l.key) THEN
         DELETE FROM pgtrans.edit_queue WHERE conversion_id = c.id;
         DELETE FROM pgtrans.row_error WHERE conversion_id = c.id;
@@ -59,6 +57,12 @@ BEGIN
     WHERE id = c.id;
     PERFORM pg_notify('pgtrans_edit', '');
 END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._finish_attach(progress jsonb, reply pgtrans._batch) RETURNS jsonb
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgtrans._mend((progress -> 'conversion')::integer);
+    SELECT '{}'::jsonb;
 $$;
 
 -- Removes what dropped tables, ended watches and dead daemons have left, and jobs older than retention (0 keeps all).
@@ -79,7 +83,7 @@ BEGIN
     DELETE FROM pgtrans.row_error WHERE conversion_id IN (SELECT id FROM gone);
     FOR unused IN
         SELECT c.id, p.oid::regprocedure AS routine FROM pgtrans.conversion c
-        JOIN pg_proc p ON p.proname IN (('_clear_' || c.id)::name, ('_queue_' || c.id)::name) AND p.pronamespace = 'pgtrans'::regnamespace
+        JOIN pg_proc p ON p.proname = ANY (pgtrans._watch_functions(c.id)) AND p.pronamespace = 'pgtrans'::regnamespace
         WHERE c.mode = 'watch' AND c.ended_at IS NOT NULL AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgfoid = p.oid)
     LOOP
         EXECUTE format('DROP FUNCTION %s', unused.routine);

@@ -59,6 +59,6 @@ func (a *app) uninstallCommand() *cobra.Command {
 			})
 		},
 	}
-	cmd.Flags().BoolVar(&discard, "discard", false, "also drop the points and parameter sets stored in the schema")
+	cmd.Flags().BoolVar(&discard, "discard", false, "also drop the points, parameter sets, observations and adjustments stored in the schema")
 	return cmd
 }

@@ -65,15 +65,14 @@ type resolved struct {
 }
 
 // New returns a converter that asks resolve once for each SRID that it meets.
-// bytes is the expected size of all results.
-func New(targetSRID, bytes int, resolve func(sourceSRID int) (*catalog.Route, error)) *Converter {
-	c := &Converter{targetSRID: targetSRID, resolve: resolve, routes: map[int]resolved{}, srid: -1, buffer: make([]byte, 0, bytes)}
+func New(targetSRID int, resolve func(sourceSRID int) (*catalog.Route, error)) *Converter {
+	c := &Converter{targetSRID: targetSRID, resolve: resolve, routes: map[int]resolved{}, srid: -1}
 	c.visit = c.transform
 	return c
 }
 
 // Convert transforms one geometry. nil stands for NULL, and an empty slice for
-// a geometry too large to be read. Results stay valid after later calls.
+// a geometry too large to be read. The result's geometry is valid until the next call.
 func (c *Converter) Convert(source []byte) (Result, error) {
 	switch {
 	case source == nil:
@@ -89,12 +88,11 @@ func (c *Converter) Convert(source []byte) (Result, error) {
 		c.srid, c.current = header.SRID, c.routeFor(header.SRID)
 	}
 	c.layout, c.result = geodesy.LayoutOf(header.HasZ, header.HasM), Result{Status: OK}
-	start := len(c.buffer)
-	if c.buffer, err = c.walker.Rewrite(c.buffer, source, c.targetSRID, c.visit); err != nil {
+	if c.buffer, err = c.walker.Rewrite(c.buffer[:0], source, c.targetSRID, c.visit); err != nil {
 		return Result{}, err
 	}
 	r := &c.result
-	r.Geometry = c.buffer[start:len(c.buffer):len(c.buffer)]
+	r.Geometry = c.buffer
 	if route := c.current.route; route != nil {
 		r.Set = pgtype.Int4{Int32: route.SetID, Valid: route.SetID != 0}
 	}

@@ -25,7 +25,7 @@ const sameMetres = 0.00002
 // Verify recomputes row i. problem is empty if the row is in order. An error
 // of the conversion is passed to explain.
 func (c *Converter) Verify(rows *repository.Rows, i int, o VerifyOptions, explain func(error) string) (problem, message string) {
-	status, stored := rows.Statuses[i].String, rows.Stored[i]
+	status, stored := rows.Stored.Statuses[i].String, rows.Stored.Geometries[i]
 	if stored == nil && (status == Failed || status == Pending && o.Watched) {
 		return "", ""
 	}
@@ -42,14 +42,14 @@ func (c *Converter) Verify(rows *repository.Rows, i int, o VerifyOptions, explai
 	switch {
 	case status != want.Status:
 		return "differs", fmt.Sprintf("stale or altered: the status is %q and should be %q", status, want.Status)
-	case want.Route != nil && rows.Sets[i] != want.Set:
+	case want.Route != nil && rows.Stored.Sets[i] != want.Set:
 		return "differs", "stale or altered: the row names another parameter set than its conversion"
-	case rows.Residuals[i].Valid != want.Residual.Valid || !(math.Abs(rows.Residuals[i].Float64-want.Residual.Float64) <= sameMetres):
+	case rows.Stored.Residuals[i].Valid != want.Residual.Valid || !(math.Abs(rows.Stored.Residuals[i].Float64-want.Residual.Float64) <= sameMetres):
 		return "differs", fmt.Sprintf("stale or altered: the residual should be %.5f m", want.Residual.Float64)
-	case rows.Invalid[i]:
+	case rows.Stored.Invalid[i]:
 		return "invalid", "the source is a valid geometry and the result is not"
 	}
-	return checkArea(want, rows.Geometries[i], rows.SourceAreas[i].Float64, rows.ResultAreas[i].Float64, o.AreaTolerance)
+	return checkArea(want, rows.Geometries[i], rows.Stored.SourceAreas[i].Float64, rows.Stored.ResultAreas[i].Float64, o.AreaTolerance)
 }
 
 // difference says how a stored geometry departs from the wanted one.

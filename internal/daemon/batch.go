@@ -15,7 +15,7 @@ import (
 )
 
 // batchBytes bounds the geometry in one batch, and with it the daemon's memory.
-const batchBytes = 2 << 20
+const batchBytes = 3 << 20
 
 // runBatch takes the first of the claimed rows through read, transform, write and commit.
 func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (repository.Progress, error) {
@@ -23,11 +23,11 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 	id := claim.Conversion.ID
 	limits := repository.Limits{Rows: d.rowLimit(claim), Bytes: batchBytes, Size: ewkb.MaxBytes}
 	rows, err := claim.Read(ctx, limits)
-	if err == nil && len(rows.Keys) == 0 && rows.More {
+	if err == nil && rows.Len() == 0 && rows.More {
 		d.oversize.Lock()
 		defer d.oversize.Unlock()
 		limits.Oversize = ewkb.MaxBytes
-		if rows, err = claim.Read(ctx, limits); err == nil && len(rows.Keys) == 1 && len(rows.Geometries[0]) > batchBytes {
+		if rows, err = claim.Read(ctx, limits); err == nil && rows.Len() == 1 && len(rows.Geometries[0]) > batchBytes {
 			defer debug.FreeOSMemory()
 		}
 	}
@@ -40,7 +40,11 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 		}
 		return none, err
 	}
-	converter, err := d.converter(ctx, claim.Conversion, rows)
+	bytes := 0
+	for _, g := range rows.Geometries {
+		bytes += len(g) + 4 // a result may gain an SRID
+	}
+	converter, err := d.converter(ctx, claim.Conversion)
 	if err != nil {
 		return none, err
 	}
@@ -51,7 +55,7 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 		start = time.Now()
 		progress, err = verify(ctx, claim, rows, converter)
 	} else {
-		results := d.transform(id, rows, converter)
+		results := d.transform(id, rows, bytes, converter)
 		if converter.outage != nil {
 			return none, converter.outage
 		}
@@ -59,10 +63,12 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 		progress, err = claim.Write(ctx, results)
 	}
 	switch {
+	case repository.IsTimeout(err) && rows.Len() == 1:
+		d.pace.timedOut(id, new(rows.Key(0)))
 	case repository.IsTimeout(err):
-		d.pace.timedOut(id, rows.Keys)
+		d.pace.timedOut(id, nil)
 	case err == nil:
-		d.pace.took(id, len(rows.Keys), rows.More, time.Since(start))
+		d.pace.took(id, rows.Len(), bytes, rows.More, time.Since(start))
 		if claim.Conversion.Mode != "verify" {
 			d.metrics.countRows(claim, progress)
 		}
@@ -90,9 +96,9 @@ type batchConverter struct {
 	outage error
 }
 
-func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *catalog.Route, bytes int) *batchConverter {
+func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *catalog.Route) *batchConverter {
 	b := &batchConverter{}
-	b.Converter = convert.New(order.TargetSRID, bytes, func(srid int) (*catalog.Route, error) {
+	b.Converter = convert.New(order.TargetSRID, func(srid int) (*catalog.Route, error) {
 		if settled != nil && settled.Source().Definition().SRID == srid {
 			return settled, nil
 		}
@@ -105,7 +111,7 @@ func (d *daemon) newConverter(ctx context.Context, order repository.Order, settl
 	return b
 }
 
-func (d *daemon) converter(ctx context.Context, c *repository.Conversion, rows *repository.Rows) (*batchConverter, error) {
+func (d *daemon) converter(ctx context.Context, c *repository.Conversion) (*batchConverter, error) {
 	var settled *catalog.Route
 	if c.Recipe != nil {
 		var err error
@@ -113,28 +119,23 @@ func (d *daemon) converter(ctx context.Context, c *repository.Conversion, rows *
 			return nil, err
 		}
 	}
-	bytes := 0
-	for _, g := range rows.Geometries {
-		bytes += len(g) + 4 // a result may gain an SRID
-	}
-	return d.newConverter(ctx, c.Order, settled, bytes), nil
+	return d.newConverter(ctx, c.Order, settled), nil
 }
 
-func (d *daemon) transform(conversion int32, rows *repository.Rows, converter *batchConverter) *repository.Results {
-	results := rows.Results()
+func (d *daemon) transform(conversion int32, rows *repository.Rows, bytes int, converter *batchConverter) *repository.Results {
+	results := rows.Results(bytes)
 	stuck := d.pace.stuck(conversion)
 	for i, source := range rows.Geometries {
-		if rows.Statuses[i].Valid {
+		if !rows.Wanted(i) {
 			continue
 		}
-		if stuck != nil && rows.Keys[i] == *stuck {
+		if stuck != nil && rows.Key(i) == *stuck {
 			results.Abandon(i, fmt.Sprintf("the table took longer than %s to accept the result", d.BatchTimeout))
 		} else if r, err := converter.Convert(source); err != nil {
 			results.Fail(i, repository.Explain(err))
 		} else {
 			results.Add(i, r.Geometry, r.Status, r.Residual, r.Set)
 		}
-		rows.Geometries[i] = nil
 	}
 	return results
 }
@@ -143,9 +144,9 @@ func verify(ctx context.Context, claim *repository.Claim, rows *repository.Rows,
 	var options convert.VerifyOptions
 	err := json.Unmarshal(claim.Job.Arguments, &options)
 	var findings []repository.Finding
-	for i, key := range rows.Keys {
+	for i := range rows.Len() {
 		if problem, message := converter.Verify(rows, i, options, repository.Explain); problem != "" {
-			findings = append(findings, repository.Finding{Key: key, Problem: problem, Message: message})
+			findings = append(findings, repository.Finding{Key: rows.Key(i), Problem: problem, Message: message})
 		}
 	}
 	if err = errors.Join(err, converter.outage); err != nil {

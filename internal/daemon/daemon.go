@@ -49,7 +49,7 @@ type Config struct {
 func DefaultConfig() Config {
 	return Config{
 		Poll:         2 * time.Second,
-		Workers:      min(max(runtime.GOMAXPROCS(0), 2), 4),
+		Workers:      min(runtime.GOMAXPROCS(0)+1, 4), // one may be waiting for its commit
 		BatchTimeout: 30 * time.Second,
 		Retention:    90 * 24 * time.Hour,
 		HTTP:         "127.0.0.1:9873",
@@ -92,7 +92,7 @@ type daemon struct {
 	metrics *metrics
 	wakers  map[repository.Channel]waker
 
-	edits    editClaims
+	edits    editState
 	pace     pace
 	throttle throttle
 	// oversize is held for a geometry above the batch size, so only one is in memory.
@@ -160,7 +160,7 @@ func (d *daemon) work(parent context.Context) error {
 			group.Go(func() { d.loop(working, d.wakers[channel], step) })
 		}
 	}
-	start(editWorkers, repository.EditChannel, d.editStep)
+	group.Go(func() { d.serveEdits(working) })
 	start(1, repository.PointChannel, d.pointStep)
 	start(d.Workers, repository.JobChannel, d.jobStep)
 	group.Go(func() { every(stopping, d.Poll, d.wakeAll) })

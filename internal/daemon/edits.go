@@ -4,21 +4,80 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pgtrans/pgtrans/repository"
 )
 
-// editClaims gives each watch at most one of this daemon's workers, so that a slow table cannot take them all.
-type editClaims struct {
-	mu   sync.Mutex
+const (
+	// slowBatch is how long a batch of edits may run before other watches are served beside it.
+	slowBatch = 25 * time.Millisecond
+	// followUp is the least time until the look that follows a notification.
+	followUp = 8 * time.Millisecond
+)
+
+// editState belongs to the one loop that claims edits, and to the slow batches that it has left running.
+type editState struct {
+	slots   chan struct{}
+	running sync.WaitGroup
+
+	mu sync.Mutex
+	// busy are the watches with a batch under way. None gets a second, so a slow table cannot take all slots.
 	busy []int32
+
 	// A look at the whole queue gets slow while a long transaction holds up
 	// vacuum. It is then made less often, and the others look at recent entries.
 	nextFullLook time.Time
+	// woken is when the last notification came. Editors that committed at the same moment sent
+	// none of their own, so further looks follow at growing intervals.
+	woken atomic.Pointer[time.Time]
 }
 
-func (e *editClaims) claim(ctx context.Context, db *repository.DB, timeout time.Duration) (*repository.Claim, time.Duration, error) {
+func (d *daemon) serveEdits(ctx context.Context) {
+	d.edits.slots = make(chan struct{}, editWorkers)
+	d.loop(ctx, d.wakers[repository.EditChannel], d.editStep)
+	d.edits.running.Wait()
+}
+
+func (d *daemon) editStep(ctx context.Context) (again bool, wait time.Duration, err error) {
+	e := &d.edits
+	e.slots <- struct{}{}
+	claim, wait, err := e.claim(ctx, d.db, d.BatchTimeout)
+	if claim == nil {
+		<-e.slots
+		return false, e.nextLook(wait), err
+	}
+	type outcome struct {
+		progress repository.Progress
+		ran      bool
+		err      error
+	}
+	done, abandoned := make(chan outcome), make(chan struct{})
+	e.running.Go(func() {
+		var o outcome
+		o.err = d.settle(ctx, claim, func() (err error) {
+			o.progress, err = d.runBatch(ctx, claim)
+			o.ran = err == nil
+			return err
+		})
+		e.release(claim.Conversion.ID)
+		select {
+		case done <- o:
+		case <-abandoned:
+			d.wakers[repository.EditChannel].wake()
+		}
+	})
+	select {
+	case o := <-done:
+		return claim.More || !o.ran || o.progress.Postponed > 0, e.nextLook(0), o.err
+	case <-time.After(slowBatch):
+		close(abandoned)
+		return true, 0, nil
+	}
+}
+
+func (e *editState) claim(ctx context.Context, db *repository.DB, timeout time.Duration) (*repository.Claim, time.Duration, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	start := time.Now()
@@ -29,29 +88,24 @@ func (e *editClaims) claim(ctx context.Context, db *repository.DB, timeout time.
 	}
 	if claim != nil {
 		e.busy = append(e.busy, claim.Conversion.ID)
-	} else if until := e.nextFullLook.Sub(start); recent && (wait <= 0 || until < wait) {
-		wait = until
 	}
 	return claim, wait, err
 }
 
-func (e *editClaims) release(watch int32) {
+func (e *editState) release(watch int32) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.busy = slices.DeleteFunc(e.busy, func(id int32) bool { return id == watch })
+	<-e.slots
 }
 
-func (d *daemon) editStep(ctx context.Context) (bool, time.Duration, error) {
-	claim, wait, err := d.edits.claim(ctx, d.db, d.BatchTimeout)
-	if claim == nil {
-		return false, wait, err
+// nextLook shortens a wait for what no notification will announce.
+func (e *editState) nextLook(wait time.Duration) time.Duration {
+	if until := time.Until(e.nextFullLook); until > 0 {
+		wait = sooner(wait, until)
 	}
-	defer d.edits.release(claim.Conversion.ID)
-	// If this takes a while, another worker looks after the other watches.
-	help := time.AfterFunc(10*time.Millisecond, d.wakers[repository.EditChannel].wake)
-	defer help.Stop()
-	return true, 0, d.settle(ctx, claim, func() error {
-		_, err := d.runBatch(ctx, claim)
-		return err
-	})
+	if woken := e.woken.Load(); woken != nil && time.Since(*woken) < time.Minute {
+		wait = sooner(wait, max(3*time.Since(*woken), followUp))
+	}
+	return wait
 }

@@ -37,8 +37,8 @@ func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
 		d.wholeJobs.Add(-1)
 	}
 	if claim == nil {
-		if !mayRunWhole && (wait <= 0 || wait > 100*time.Millisecond) {
-			wait = 100 * time.Millisecond
+		if !mayRunWhole {
+			wait = sooner(wait, 100*time.Millisecond)
 		}
 		return false, wait, err
 	}
@@ -49,8 +49,8 @@ func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
 		switch {
 		case claim.Conversion == nil:
 			progress.State, err = "done", d.runWhole(ctx, claim)
-		case claim.IsStart():
-			progress, err = claim.Plan(ctx)
+		case claim.IsSurvey():
+			progress, err = claim.Survey(ctx)
 		default:
 			progress, err = d.runBatch(ctx, claim)
 			d.throttle.spend(progress.Rows, d.MaxRowsPerSecond)

@@ -28,14 +28,14 @@ func (d *daemon) wakeAll() {
 	}
 }
 
-// step does one piece of work. If it found none, wait is the time until some
-// is due, or 0 if it knows of none.
-type step func(context.Context) (worked bool, wait time.Duration, err error)
+// step does one piece of work, and says whether to look for more at once. If
+// not, wait is the time until some is due, or 0 if it knows of none.
+type step func(context.Context) (again bool, wait time.Duration, err error)
 
 func (d *daemon) loop(ctx context.Context, w waker, step step) {
 	var backoff time.Duration
 	for d.stopping.Err() == nil {
-		worked, wait, err := step(ctx)
+		again, wait, err := step(ctx)
 		woken := w
 		switch {
 		case err != nil && d.stopping.Err() == nil:
@@ -45,7 +45,7 @@ func (d *daemon) loop(ctx context.Context, w waker, step step) {
 			}
 			backoff = min(max(2*backoff, 50*time.Millisecond), 2*time.Second)
 			wait, woken = backoff, nil
-		case worked:
+		case again:
 			backoff = 0
 			continue
 		default:
@@ -83,6 +83,9 @@ func (d *daemon) listen(ctx context.Context) {
 	every(ctx, 500*time.Millisecond, func() {
 		err := repository.Listen(ctx, cmp.Or(d.ListenURL, d.DatabaseURL), d.self.ID, func(channel repository.Channel) {
 			quiet = false
+			if channel == repository.EditChannel {
+				d.edits.woken.Store(new(time.Now()))
+			}
 			d.wakers[channel].wake()
 		})
 		if ctx.Err() == nil && !quiet {
@@ -101,4 +104,12 @@ func (d *daemon) contain(fn func() error) (err error) {
 		}
 	}()
 	return fn()
+}
+
+// sooner returns the shorter of two waits, where a first wait of 0 is endless.
+func sooner(a, b time.Duration) time.Duration {
+	if a <= 0 {
+		return b
+	}
+	return min(a, b)
 }

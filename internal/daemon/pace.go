@@ -57,7 +57,7 @@ func (p *pace) stuck(conversion int32) (key *string) {
 }
 
 // took records a committed batch. more says that its limits cut it short.
-func (p *pace) took(conversion int32, rows int, more bool, d time.Duration) {
+func (p *pace) took(conversion int32, rows, bytes int, more bool, d time.Duration) {
 	p.with(conversion, func(t *tablePace) {
 		t.stuck, t.trouble = nil, ""
 		if rows == 1 {
@@ -70,18 +70,17 @@ func (p *pace) took(conversion int32, rows int, more bool, d time.Duration) {
 			// Halve at most, as one slow commit says little about the table.
 			t.rows = max(min(t.rows, fit), t.rows/2, 1)
 		case more:
-			t.rows = max(min(fit, 4*rows, mostRows), 1)
+			t.rows = max(min(fit, 16*rows, mostRows), 1)
+		}
+		if bytes > batchBytes/8 {
+			t.rows = max(min(t.rows, rows*batchBytes/bytes), 1)
 		}
 	})
 }
 
-func (p *pace) timedOut(conversion int32, keys []string) {
-	p.with(conversion, func(t *tablePace) {
-		t.rows = 1
-		if len(keys) == 1 {
-			t.stuck = &keys[0]
-		}
-	})
+// timedOut records a batch that ran out of time. alone is its key if it had one row.
+func (p *pace) timedOut(conversion int32, alone *string) {
+	p.with(conversion, func(t *tablePace) { t.rows, t.stuck = 1, alone })
 }
 
 // isNews reports whether trouble differs from the last, which keeps a broken watch from flooding the log.

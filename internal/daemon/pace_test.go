@@ -18,7 +18,7 @@ func TestPaceSettlesOnWhatTheTableTakes(t *testing.T) {
 		var p pace
 		for range 100 {
 			rows := p.limit(1)
-			p.took(1, rows, true, c.fixed+time.Duration(rows)*c.perRow)
+			p.took(1, rows, 30*rows, true, c.fixed+time.Duration(rows)*c.perRow)
 		}
 		if rows := p.limit(1); rows < c.least || rows > c.most {
 			t.Errorf("%s: %d rows a batch, want %d to %d", name, rows, c.least, c.most)

@@ -21,7 +21,7 @@ func (d *daemon) pointStep(ctx context.Context) (bool, time.Duration, error) {
 	for i, p := range points {
 		converter := converters[p.Order]
 		if converter == nil {
-			converter = d.newConverter(ctx, p.Order, nil, 0)
+			converter = d.newConverter(ctx, p.Order, nil)
 			converters[p.Order] = converter
 		}
 		var r convert.Result

@@ -130,6 +130,10 @@ func (b *bench) observe(ctx context.Context, commits <-chan commit) ([]float64, 
 		return nil, err
 	}
 	defer conn.Close(ctx)
+	// The observer shares the cores with what it observes, so it must be cheap.
+	if _, err := conn.Exec(ctx, "SET plan_cache_mode = force_generic_plan"); err != nil {
+		return nil, err
+	}
 	const look = "SELECT ARRAY(SELECT id FROM watched WHERE id = ANY ($1) AND geom_25833_status = 'ok')"
 	var samples []float64
 	waiting := map[int32]time.Time{}
@@ -142,7 +146,7 @@ func (b *bench) observe(ctx context.Context, commits <-chan commit) ([]float64, 
 			waiting[c.id] = c.at
 		}
 		// time.Sleep would round this up to a millisecond.
-		_ = syscall.Nanosleep(&syscall.Timespec{Nsec: 150_000}, nil)
+		_ = syscall.Nanosleep(&syscall.Timespec{Nsec: 300_000}, nil)
 		var visible []int32
 		if err := conn.QueryRow(ctx, look, slices.Collect(maps.Keys(waiting))).Scan(&visible); err != nil {
 			return nil, err
