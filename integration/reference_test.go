@@ -14,6 +14,7 @@ import (
 func TestPagesRunInPsql(t *testing.T) {
 	t.Parallel()
 	for page, fragments := range map[string][]string{
+		"README.md":   {"POLYGON((601920", "|ok|"},
 		"docs/sql.md": {"pending", "done|1|1|0", "P1|"},
 	} {
 		text, err := os.ReadFile(filepath.Join(testdata.Root(t), page))
