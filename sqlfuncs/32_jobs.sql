@@ -173,7 +173,7 @@ BEGIN
             HINT = 'Start pgtransd serve. The job waits for it.';
     END IF;
     IF NOT ended THEN
-        PERFORM pg_sleep(least(0.2, 0.005 + extract(epoch FROM clock_timestamp() - since) / 100));
+        PERFORM pg_sleep(least(0.2, 0.005 + extract(epoch FROM clock_timestamp() - since) / 200));
     END IF;
 END
 $$;

@@ -5,7 +5,7 @@
 -- The other settings make a key's text the same in every session. Arrays are unnested from a subquery, which
 -- hides their length from the planner: it then fetches each row by index or tid and never scans the table.
 
--- Cuts the table into key ranges for a fifth of a second.
+-- Cuts the table into key ranges for a fifth of a second; at first only briefly, since the other workers are waiting.
 -- Request: {after_key, chunk_rows}. Reply: the last key of each range, and {rows, finished}.
 CREATE OR REPLACE FUNCTION pgtrans._plan(l pgtrans._layout, request pgtrans._batch) RETURNS pgtrans._batch
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_sort = off
@@ -13,7 +13,7 @@ SET DateStyle = ISO SET TimeZone = 'UTC' SET IntervalStyle = postgres SET extra_
 DECLARE
     after_key text := request.info ->> 'after_key';
     chunk_rows integer := request.info ->> 'chunk_rows';
-    deadline timestamptz := clock_timestamp() + interval '200 ms';
+    deadline timestamptz := clock_timestamp() + CASE WHEN after_key IS NULL THEN interval '3 ms' ELSE interval '200 ms' END;
     keys text := pgtrans._key_columns(l.key, 't');
     rest text;
     boundary text;

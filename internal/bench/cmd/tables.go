@@ -74,7 +74,7 @@ func (b *bench) table(ctx context.Context, c tableCase) error {
 	}
 	plain := func(expression string) []string {
 		if c.newTable {
-			return []string{"CREATE TABLE copy AS SELECT id, " + expression + " AS result FROM work"}
+			return []string{"CREATE TABLE copy AS SELECT id, " + expression + " AS result FROM work", "ALTER TABLE copy ADD PRIMARY KEY (id)"}
 		}
 		return []string{"ALTER TABLE work ADD result geometry", "UPDATE work SET result = " + expression}
 	}
