@@ -199,3 +199,19 @@ func TestBatchesDoNotScanTheTable(t *testing.T) {
 	db.eventually("SELECT n_tup_upd >= 30000 FROM pg_stat_user_tables WHERE relname = 'parcel'", "t")
 	db.want("SELECT seq_tup_read < 30000 FROM pg_stat_user_tables WHERE relname = 'parcel'", "t")
 }
+
+// Points in table order are written without a join, and in the ordinary way after any trouble.
+func TestManyPoints(t *testing.T) {
+	db := servedDatabase(t)
+	for table, setUp := range map[string]string{
+		"ordered":  "",
+		"shuffled": "CREATE INDEX jumble ON shuffled (md5(id::text)); CLUSTER shuffled USING jumble",
+		"picky":    "ALTER TABLE picky ADD CHECK (id <> 3000) NOT VALID",
+	} {
+		db.exec("CREATE TABLE " + table + " AS SELECT i AS id, ST_Centroid(" + square("i") + ") AS geom FROM generate_series(1, 6000) i;" +
+			"ALTER TABLE " + table + " ADD PRIMARY KEY (id);" + setUp)
+		job := db.run("pgtrans.convert_table($1::text, 25833)", table)
+		db.settled("(SELECT * FROM "+table+" WHERE id <> 3000) p", 5999)
+		db.want("SELECT rows_done, rows_failed = ($2 = 'picky')::int FROM pgtrans.job WHERE id = $1", "6000|t", job, table)
+	}
+}

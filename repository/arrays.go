@@ -1,6 +1,7 @@
 package repository
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"math"
@@ -67,6 +68,11 @@ func (a *array) addInt(i pgtype.Int4) {
 	}
 	a.open(4)
 	a.bytes = binary.BigEndian.AppendUint32(a.bytes, uint32(i.Int32))
+}
+
+// endsBelow reports whether the last element, which has the size of next, sorts before it byte by byte.
+func (a *array) endsBelow(next []byte) bool {
+	return bytes.Compare(a.bytes[len(a.bytes)-len(next):], next) < 0
 }
 
 func (a *array) encoded() []byte {

@@ -17,6 +17,8 @@ type Conversion struct {
 	Order
 	// Fresh says that the result columns started empty.
 	Fresh bool `json:"fresh"`
+	// InPlace says that the results go into the source table.
+	InPlace bool `json:"in_place"`
 	// Recipe was settled when the work was ordered. It is nil if the source's
 	// SRID was not known then.
 	Recipe *json.RawMessage `json:"recipe"`

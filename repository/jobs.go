@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
 // Job is a row of pgtrans.job_progress, with the job's warnings.
@@ -41,11 +42,16 @@ func (s Store) StartJob(ctx context.Context, id int64) error {
 	})
 }
 
-// FailJob ends a job with a reason, unless it has ended already.
-func (s Store) FailJob(ctx context.Context, id int64, reason string) error {
-	return s.brief(ctx, func(b *pgx.Batch) {
-		b.Queue(`UPDATE pgtrans.job SET state = 'failed', error = $2 WHERE id = $1 AND state IN ('queued', 'running')`, id, reason)
+// FailJob ends a job with a reason. It returns false if the job had ended already.
+func (s Store) FailJob(ctx context.Context, id int64, reason string) (failed bool, err error) {
+	err = s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`UPDATE pgtrans.job SET state = 'failed', error = $2 WHERE id = $1 AND state IN ('queued', 'running')`, id, reason).
+			Exec(func(tag pgconn.CommandTag) error {
+				failed = tag.RowsAffected() > 0
+				return nil
+			})
 	})
+	return failed, err
 }
 
 // PostponeJob keeps all daemons off a job for a while.

@@ -8,7 +8,7 @@ import (
 )
 
 // chunkRows is the size of the key ranges into which a job is cut.
-const chunkRows = 5000
+const chunkRows = 10_000
 
 // Progress is what a committed batch achieved.
 type Progress struct {
@@ -72,6 +72,8 @@ type Results struct {
 	uniform bool
 	status  string
 	set     pgtype.Int4
+	// size is that of each geometry if they are equal and the rows are in tid order, else 0.
+	size int
 }
 
 // Results returns an empty set of results for the batch, with room for so many bytes of geometry.
@@ -89,6 +91,12 @@ func (r *Rows) Results(bytes int) *Results {
 func (r *Results) Add(i int, geometry []byte, status string, residual pgtype.Float8, set pgtype.Int4) {
 	r.uniform = r.keys.length == 0 || r.uniform && status == r.status && set == r.set
 	r.status, r.set = status, set
+	if r.keys.length == 0 {
+		r.size = len(geometry)
+	}
+	if tid := r.rows.tids[i]; len(geometry) != r.size || !residual.Valid || r.keys.length > 0 && !r.tids.endsBelow(tid) {
+		r.size = 0
+	}
 	r.keys.add(r.rows.keys[i])
 	if r.rows.relations != nil {
 		r.relations.add(r.rows.relations[i])
@@ -111,14 +119,23 @@ func (r *Results) Fail(i int, message string) {
 func (r *Results) Abandon(i int, message string) { r.failed[r.rows.Key(i)] = message }
 
 // Write stores the results of those rows that are still as they were read,
-// records the progress, and commits. The batch's geometries are let go.
-func (c *Claim) Write(ctx context.Context, r *Results) (Progress, error) {
+// records the progress, and commits. The batch's geometries are let go. With
+// mayPack it may take a faster way that fails as a whole; see NeedsUnpacking.
+func (c *Claim) Write(ctx context.Context, r *Results, mayPack bool) (Progress, error) {
 	r.rows.Geometries = nil
+	rows, stride := r.keys.length, 0
+	if mayPack && rows >= 500 && c.Conversion.InPlace && r.rows.relations == nil && r.rows.untouched && r.uniform && r.size > 0 && r.size <= 64 {
+		stride = 4 + r.size
+		packed := newArray(pgtype.ByteaOID, 1, rows*stride)
+		packed.add(r.geometries.bytes[arrayHeader:])
+		r.keys, r.geometries = newArray(pgtype.TextOID, 0, 0), packed
+	}
 	info, err := json.Marshal(struct {
 		Overwrite bool              `json:"overwrite"`
 		Untouched bool              `json:"untouched"`
+		Stride    int               `json:"stride,omitempty"`
 		Failed    map[string]string `json:"failed"`
-	}{!c.Conversion.Fresh || c.work.Keys != nil, r.rows.untouched, r.failed})
+	}{!c.Conversion.Fresh || c.work.Keys != nil, r.rows.untouched, stride, r.failed})
 	if err != nil {
 		return Progress{}, err
 	}
@@ -135,10 +152,10 @@ func (c *Claim) Write(ctx context.Context, r *Results) (Progress, error) {
 	done := c.progress(r.rows)
 	if c.Conversion.Mode == "convert" {
 		// A finished row that comes again has had its key changed, and was counted under the old one.
-		done.Rows = max(r.keys.length, len(r.failed))
+		done.Rows = max(rows, len(r.failed))
 	}
 	p, err := c.commit(ctx, k, done)
-	p.Rows = max(r.keys.length-max(p.Postponed-len(done.Left), 0), p.Failed)
+	p.Rows = max(rows-max(p.Postponed-len(done.Left), 0), p.Failed)
 	return p, err
 }
 

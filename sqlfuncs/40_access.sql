@@ -114,7 +114,7 @@ BEGIN
     IF NOT FOUND OR pg_trigger_depth() > 0 OR NOT starts_with(current_query(), format('/* pgtrans as %s */', c.ordered_by::oid)) THEN
         RAISE insufficient_privilege USING MESSAGE = 'only pgtransd may call an access function';
     END IF;
-    IF c.mode = 'watch' AND cardinality(request.keys) <= 64 THEN
+    IF c.mode = 'watch' AND cardinality(request.keys) <= 64 AND NOT request.info ? 'stride' THEN
         EXECUTE format('SELECT * FROM pgtrans._shortcut_%s($1, $2)', c.id) INTO reply USING action, request;
         IF reply.info IS NOT NULL THEN
             IF action = 'write' THEN

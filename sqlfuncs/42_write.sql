@@ -120,8 +120,25 @@ BEGIN
 END
 $$;
 
+-- For points, the join costs a third as much as the update itself. Untouched rows in tid order, with results of equal size, need none:
+-- a row finds its place in the batch by binary search. The one geometry of the batch holds all results, {stride} bytes apart,
+-- and there are no keys. So any trouble is raised, and the daemon sends the batch again in the ordinary form.
+CREATE OR REPLACE FUNCTION pgtrans._update_packed(l pgtrans._layout, b pgtrans._batch) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._write_exactly(l, format($sql$
+        UPDATE ONLY %1$s t SET %2$s = pg_catalog.substr($5[1], (%6$s - 1) * %7$s + 5, %7$s - 4)::@postgis@.geometry,
+                               %3$s = $6[1], %4$s = $7[%6$s], %5$s = $8[1]
+        WHERE t.ctid = ANY ((SELECT $3)::tid[]) AND t.xmin = $4[%6$s] AND t.xmax = '0'::xid$sql$,
+        l.source_table, l.result, l.status, l.residual, l.set_id, 'pg_catalog.width_bucket(t.ctid, $3)', (b.info -> 'stride')::integer),
+        b, NULL, cardinality(b.tids));
+EXCEPTION WHEN OTHERS OR assert_failure THEN
+    RAISE SQLSTATE 'PT005' USING MESSAGE = 'the packed write failed';
+END
+$$;
+
 -- Writes a batch. When the table refuses it, halves it until the rows at fault stand alone.
--- Request: {overwrite, untouched, failed: {key: message}} and the rows.
+-- Request: {overwrite, untouched, stride, failed: {key: message}} and the rows.
 -- Reply: {failed} with the table's refusals added, the keys {deferred} for editors, and those {left} for lack of time.
 CREATE OR REPLACE FUNCTION pgtrans._write(c pgtrans.conversion, l pgtrans._layout, request pgtrans._batch) RETURNS pgtrans._batch
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -139,11 +156,14 @@ DECLARE
     reply pgtrans._batch;
 BEGIN
     PERFORM set_config('pgtrans.writing', c.id::text, true);
-    IF total >= 100 AND l.plain AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.source_table AND tgtype & 2 = 2 AND tgname NOT LIKE '~pgtrans%') THEN
+    IF cardinality(request.tids) >= 100 AND l.plain AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.source_table AND tgtype & 2 = 2 AND tgname NOT LIKE '~pgtrans%') THEN
         PERFORM set_config('pgtrans.alone', 'on', true);
     END IF;
     -- Deferred triggers must run here, as the orderer, and not at commit, as the daemon.
     SET CONSTRAINTS ALL IMMEDIATE;
+    IF request.info ? 'stride' THEN
+        PERFORM pgtrans._update_packed(l, request);
+    END IF;
     WHILE first <= total AND coalesce(clock_timestamp() < deadline, true) LOOP
         last := lasts[1];
         refusal := NULL;

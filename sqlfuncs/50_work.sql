@@ -25,7 +25,8 @@ DECLARE
 BEGIN
     SELECT * INTO c FROM pgtrans.conversion WHERE id = conversion_id;
     access := pgtrans._access_of(c.ordered_by);
-    RETURN jsonb_build_object('id', c.id, 'mode', c.mode, 'fresh', c.fresh, 'target_srid', c.target_srid, 'parameter_set', c.parameter_set,
+    RETURN jsonb_build_object('id', c.id, 'mode', c.mode, 'fresh', c.fresh, 'in_place', c.source_table = c.target_table,
+        'target_srid', c.target_srid, 'parameter_set', c.parameter_set,
         'heights', c.heights, 'inverse', c.inverse, 'recipe', c.recipe, 'role', c.ordered_by::oid::bigint, 'role_name', c.ordered_by::text,
         'access', access.name, 'access_version', access.version);
 END

@@ -60,9 +60,11 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 			return none, converter.outage
 		}
 		start = time.Now()
-		progress, err = claim.Write(ctx, results)
+		progress, err = claim.Write(ctx, results, d.pace.mayPack(id))
 	}
 	switch {
+	case repository.NeedsUnpacking(err):
+		d.pace.packingFailed(id)
 	case repository.IsTimeout(err) && rows.Len() == 1:
 		d.pace.timedOut(id, new(rows.Key(0)))
 	case repository.IsTimeout(err):

@@ -49,7 +49,7 @@ type Config struct {
 func DefaultConfig() Config {
 	return Config{
 		Poll:         2 * time.Second,
-		Workers:      min(runtime.GOMAXPROCS(0)+1, 4), // one may be waiting for its commit
+		Workers:      min(max(runtime.GOMAXPROCS(0), 2), 4),
 		BatchTimeout: 30 * time.Second,
 		Retention:    90 * 24 * time.Hour,
 		HTTP:         "127.0.0.1:9873",

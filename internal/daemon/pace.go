@@ -7,9 +7,9 @@ import (
 
 const (
 	firstRows = 32
-	mostRows  = 5001 // one more than a chunk, which shows that the chunk is finished
+	mostRows  = 10_001 // one more than a chunk, which shows that the chunk is finished
 	// writeTarget is how long a batch may keep rows locked.
-	writeTarget = 100 * time.Millisecond
+	writeTarget = 150 * time.Millisecond
 	// slowestWrite keeps even a slow table's locks well below the server's deadlock timeout.
 	slowestWrite = 500 * time.Millisecond
 )
@@ -28,6 +28,8 @@ type tablePace struct {
 	single time.Duration
 	// stuck is the key of a row whose write ran out of time even alone.
 	stuck *string
+	// unpacked is the number of batches still to be written in the ordinary way after a packed write failed.
+	unpacked int
 	// trouble was logged last.
 	trouble string
 }
@@ -54,6 +56,15 @@ func (p *pace) limit(conversion int32) (rows int) {
 func (p *pace) stuck(conversion int32) (key *string) {
 	p.with(conversion, func(t *tablePace) { key = t.stuck })
 	return key
+}
+
+func (p *pace) mayPack(conversion int32) (may bool) {
+	p.with(conversion, func(t *tablePace) { may, t.unpacked = t.unpacked == 0, max(t.unpacked-1, 0) })
+	return may
+}
+
+func (p *pace) packingFailed(conversion int32) {
+	p.with(conversion, func(t *tablePace) { t.unpacked = 50 })
 }
 
 // took records a committed batch. more says that its limits cut it short.

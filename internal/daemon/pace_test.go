@@ -11,7 +11,7 @@ func TestPaceSettlesOnWhatTheTableTakes(t *testing.T) {
 		least, most   int
 	}{
 		"plain table":            {time.Millisecond, 8 * time.Microsecond, mostRows, mostRows},
-		"slow row trigger":       {time.Millisecond, 5 * time.Millisecond, 15, 20},
+		"slow row trigger":       {time.Millisecond, 5 * time.Millisecond, 25, 30},
 		"very slow row trigger":  {time.Millisecond, time.Second, 1, 1},
 		"slow commit, fast rows": {150 * time.Millisecond, 8 * time.Microsecond, mostRows, mostRows},
 	} {

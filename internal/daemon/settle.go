@@ -23,7 +23,7 @@ func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func(
 	if repository.NeedsMending(err) {
 		err = d.mend(ctx, claim.Conversion.ID)
 	}
-	if err == nil || repository.IsJobEnded(err) || errors.Is(err, context.Canceled) {
+	if err == nil || repository.IsJobEnded(err) || repository.NeedsUnpacking(err) || errors.Is(err, context.Canceled) {
 		return nil
 	}
 	reason := repository.Explain(err)
@@ -39,9 +39,12 @@ func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func(
 		}
 		return d.db.PostponeJob(ctx, claim.Job.ID, lockedDelay)
 	}
-	d.metrics.jobs.WithLabelValues("failed").Inc()
-	d.Log.Error("job failed", "job", claim.Job.ID, "kind", claim.Job.Kind, "error", reason)
-	return d.db.FailJob(ctx, claim.Job.ID, reason)
+	failed, err := d.db.FailJob(ctx, claim.Job.ID, reason)
+	if failed {
+		d.metrics.jobs.WithLabelValues("failed").Inc()
+		d.Log.Error("job failed", "job", claim.Job.ID, "kind", claim.Job.Kind, "error", reason)
+	}
+	return err
 }
 
 func (d *daemon) postponeWatch(ctx context.Context, watch int32, cause error) error {
