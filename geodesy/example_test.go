@@ -71,7 +71,7 @@ func ExampleHeightSet() {
 	utm := must(geodesy.BuiltinSystem(25832))
 	geoid := &geodesy.HeightSet{
 		Name: "site", System: utm, Kind: geodesy.Undulation,
-		Surface: func(geodesy.Point) (float64, bool, error) { return 47.25, false, nil },
+		Surface: func(geodesy.Point) (float64, geodesy.Correction, error) { return 47.25, geodesy.Correction{}, nil },
 	}
 	toLevelled := must(geodesy.NewTransformer(utm, utm, geodesy.Options{HeightSet: geoid, Inverse: true}))
 	p, _, err := toLevelled.Point(geodesy.Point{X: 369934, Y: 5615292, Z: 130.5}, true)

@@ -39,8 +39,12 @@ type HeightSet struct {
 	// Datum is the one whose ellipsoid an undulation refers to, if that is not
 	// the datum of System.
 	Datum Datum
-	// Surface is given Z = 0. It must be safe for concurrent use.
-	Surface func(Point) (metres float64, extrapolated bool, err error)
+	// Surface is given Z = 0. The correction's Up is the part of metres that
+	// a fit distributed. It must be safe for concurrent use.
+	Surface func(Point) (metres float64, c Correction, err error)
+	// Fitted says that the surface was fitted to control points. A transformer
+	// reports its corrections unless it has a Set as well.
+	Fitted bool
 }
 
 // heightStage adds a height set's surface to Z, or subtracts it.
@@ -48,6 +52,7 @@ type heightStage struct {
 	set    HeightSet
 	lookup *leg // to the set's system
 	sign   float64
+	report bool // its corrections are the transformer's
 }
 
 func (h *heightStage) run(flat []float64, layout Layout, out *Outcome) error {
@@ -59,7 +64,7 @@ func (h *heightStage) run(flat []float64, layout Layout, out *Outcome) error {
 		if err := h.lookup.run(at[:], XY); err != nil {
 			return err
 		}
-		metres, extrapolated, err := h.set.Surface(Point{X: at[0], Y: at[1]})
+		metres, c, err := h.set.Surface(Point{X: at[0], Y: at[1]})
 		if err == nil && !finite(metres) {
 			err = fmt.Errorf("it has no value at %s", Point{X: at[0], Y: at[1]}.label())
 		}
@@ -67,7 +72,11 @@ func (h *heightStage) run(flat []float64, layout Layout, out *Outcome) error {
 			return fmt.Errorf("height set %q: %w", h.set.Name, err)
 		}
 		flat[i+2] += float64(h.sign * metres)
-		out.Extrapolated = out.Extrapolated || extrapolated
+		out.Extrapolated = out.Extrapolated || c.Extrapolated
+		if h.report {
+			// Adding zero turns a negative zero into a plain one.
+			out.note(Correction{Up: float64(h.sign*c.Up) + 0, Extrapolated: c.Extrapolated})
+		}
 	}
 	return nil
 }

@@ -26,7 +26,7 @@ func (r route) reversed() route {
 		case s.bridge != nil:
 			s.bridge = s.bridge.reversed()
 		default:
-			s.height = &heightStage{s.height.set, s.height.lookup, -s.height.sign}
+			s.height = &heightStage{s.height.set, s.height.lookup, -s.height.sign, s.height.report}
 		}
 		back = append(back, s)
 	}
@@ -55,7 +55,7 @@ func planRoute(source, target *System, o Options) (route, error) {
 		if h.System != nil {
 			lookup = h.System
 		}
-		return stage{height: &heightStage{*h, newLeg(at, lookup, nil, false, false, o.Exact), 1}}
+		return stage{height: &heightStage{*h, newLeg(at, lookup, nil, false, false, o.Exact), 1, o.fittedHeightsAlone()}}
 	}
 	end := target
 	if target.kind == Geocentric && !overSource {

@@ -25,13 +25,17 @@ type Options struct {
 	Exact bool
 }
 
+func (o Options) fittedHeightsAlone() bool {
+	return o.Set == nil && o.HeightSet != nil && o.HeightSet.Fitted
+}
+
 // Transformer takes coordinates from one system to another. It is safe for
 // concurrent use, and gets faster as it is used, so keep it.
 type Transformer struct {
 	source, target *System
 	set            *Set
 	route          route
-	needsZ         bool
+	needsZ, fitted bool
 	reverse        *Transformer
 }
 
@@ -54,8 +58,12 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 		return nil, err
 	}
 	needsZ := cartesianZ(source, o.Set) || cartesianZ(target, o.Set)
-	t := &Transformer{source: source, target: target, set: o.Set, route: r, needsZ: needsZ}
-	t.reverse = &Transformer{source: target, target: source, set: o.Set, route: r.reversed(), needsZ: needsZ, reverse: t}
+	fitted := o.fittedHeightsAlone()
+	if o.Set != nil {
+		_, fitted = o.Set.step.(Distributor)
+	}
+	t := &Transformer{source: source, target: target, set: o.Set, route: r, needsZ: needsZ, fitted: fitted}
+	t.reverse = &Transformer{source: target, target: source, set: o.Set, route: r.reversed(), needsZ: needsZ, fitted: fitted, reverse: t}
 	if o.Inverse {
 		return t.reverse, nil
 	}
@@ -71,14 +79,9 @@ func (t *Transformer) Target() *System { return t.target }
 // Reverse returns the transformer that undoes t.
 func (t *Transformer) Reverse() *Transformer { return t.reverse }
 
-// Fitted reports whether the set was fitted to control points.
-func (t *Transformer) Fitted() bool {
-	if t.set == nil {
-		return false
-	}
-	_, fitted := t.set.step.(Distributor)
-	return fitted
-}
+// Fitted reports whether the set, or without one the height set, was fitted to
+// control points.
+func (t *Transformer) Fitted() bool { return t.fitted }
 
 // Accuracy returns the stated accuracy of the set in metres, or 0 for a
 // conversion. It is a metre more where WGS 84 is taken for ETRS89.

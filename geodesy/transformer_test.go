@@ -139,8 +139,10 @@ func TestHeightSets(t *testing.T) {
 	lifted := apply(t, transformer(t, gk, utm, Options{Set: bev, Heights: EllipsoidalHeights}), start.plus(Point{Z: 2}))
 	raised := level.plus(Point{Z: 2})
 	// at is 2 m only where it is looked up in the right system.
-	at := func(p Point) func(Point) (float64, bool, error) {
-		return func(q Point) (float64, bool, error) { return 2 + (q.X - p.X), true, nil }
+	at := func(p Point) func(Point) (float64, Correction, error) {
+		return func(q Point) (float64, Correction, error) {
+			return 2 + (q.X - p.X), Correction{Extrapolated: true}, nil
+		}
 	}
 	for name, c := range map[string]struct {
 		h      HeightSet
@@ -170,7 +172,7 @@ func TestHeightSets(t *testing.T) {
 func TestImpossibleTransformersAreRefused(t *testing.T) {
 	gk, utm, bev := system(t, 31256), system(t, 25833), builtinSet(t, "at_bev")
 	plane := stepSet(t, gk, utm, SetConfig{Step: nudge{}})
-	flat := func(Point) (float64, bool, error) { return 0, false, nil }
+	flat := func(Point) (float64, Correction, error) { return 0, Correction{}, nil }
 	for _, c := range []struct {
 		source, target *System
 		o              Options

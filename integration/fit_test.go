@@ -145,6 +145,18 @@ func TestFitIsUsedLikeAnySet(t *testing.T) {
 	surveyor.wantError(`SELECT pgtrans.drop_set('village')`, "in use")
 }
 
+func TestHeightSetAloneReportsItsCorrection(t *testing.T) {
+	db := servedDatabase(t)
+	db.addPointSet("old", 0, json.RawMessage(`{"a": [0, 0, 10], "b": [100, 0, 10], "c": [0, 100, 10]}`))
+	db.addPointSet("new", 0, json.RawMessage(`{"a": [0, 0, 11.02], "b": [100, 0, 10.99], "c": [0, 100, 10.99]}`))
+	db.run(`pgtrans.fit('levels', 'old', 'new', 'height_offset')`)
+	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom, target_srid, heights, inverse) VALUES
+		('forth', 'a', 'POINT(0 0 10)', 0, 'levels', false), ('back', 'a', 'POINT(0 0 11.02)', 0, 'levels', true)`)
+	db.eventually(`SELECT point_set, round(ST_Z(result)::numeric, 6), correction_east, round(correction_up::numeric, 6), round(residual::numeric, 6)
+		FROM pgtrans.point WHERE name = 'a' AND point_set <> 'new' ORDER BY 1`,
+		"back|10.000000|0|-0.020000|0.020000\nforth|11.020000|0|0.020000|0.020000\nold|11.020000|0|0.020000|0.020000")
+}
+
 func TestFitWeighsPointsBySigma(t *testing.T) {
 	db := servedDatabase(t)
 	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom, sigma) VALUES

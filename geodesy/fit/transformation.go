@@ -80,9 +80,9 @@ func (t *Transformation) HeightSet(name string) (*geodesy.HeightSet, error) {
 	if s.dimensions != 1 {
 		return nil, fmt.Errorf("%q is not a height set: its model is %s", name, t.Model)
 	}
-	set := &geodesy.HeightSet{Name: name, System: source, Surface: func(p geodesy.Point) (float64, bool, error) {
+	set := &geodesy.HeightSet{Name: name, System: source, Fitted: true, Surface: func(p geodesy.Point) (float64, geodesy.Correction, error) {
 		q, correction, err := s.Apply(p, false)
-		return q.Z, correction.Extrapolated, err
+		return q.Z, correction, err
 	}}
 	if t.Undulation {
 		set.Kind, set.Datum = geodesy.Undulation, target.Datum()
@@ -90,7 +90,7 @@ func (t *Transformation) HeightSet(name string) (*geodesy.HeightSet, error) {
 	// Bench marks without a place on the Earth give an offset for anywhere.
 	if source.Kind() == geodesy.Local && t.Model == HeightOffset && t.Distribution.Method == distribute.None {
 		offset := t.Offset[2] - t.Origin[2]
-		set.System, set.Surface = nil, func(geodesy.Point) (float64, bool, error) { return offset, false, nil }
+		set.System, set.Surface = nil, func(geodesy.Point) (float64, geodesy.Correction, error) { return offset, geodesy.Correction{}, nil }
 	}
 	return set, nil
 }

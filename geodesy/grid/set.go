@@ -83,9 +83,9 @@ func (s *Surface) HeightSet(name string, system *geodesy.System, kind geodesy.He
 	}
 	return &geodesy.HeightSet{
 		Name: name, System: system.Geographic(), Kind: kind,
-		Surface: func(p geodesy.Point) (float64, bool, error) {
+		Surface: func(p geodesy.Point) (float64, geodesy.Correction, error) {
 			h, err := s.At(p.X, p.Y)
-			return h, false, err
+			return h, geodesy.Correction{}, err
 		},
 	}, nil
 }
