@@ -79,6 +79,19 @@ func villageFiles(t testing.TB) (e villageExample, source, target string) {
 	return e, saveFile(t, "old.csv", list(e.Source)), saveFile(t, "new.csv", list(e.Target))
 }
 
+func TestWrongArgumentsAreUsageErrors(t *testing.T) {
+	for args, says := range map[string]string{
+		"import --set old":    "an argument is missing: pgtransd import FILE",
+		"grid load":           "an argument is missing: pgtransd grid load FILE",
+		"export old":          `unexpected argument "old": the form is pgtransd export --set NAME`,
+		"fit a.csv b.csv c":   `unexpected argument "c"`,
+		"migarte":             `unknown command "migarte" (did you mean migrate?)`,
+		"set nothing at all?": `unknown command "nothing"; see pgtransd set --help`,
+	} {
+		wantText(t, offline(t, 2, "", strings.Fields(args)...).stderr, says)
+	}
+}
+
 func TestTransformWithoutDatabase(t *testing.T) {
 	t.Parallel()
 	beta := testdata.ProjGrid(t, "BETA2007.gsb")

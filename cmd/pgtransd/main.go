@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -48,13 +49,8 @@ type app struct {
 
 func rootCommand() *cobra.Command {
 	a := &app{}
-	root := &cobra.Command{
-		Use:           "pgtransd",
-		Short:         "Transform cadastral geometry beside a PostGIS database",
-		SilenceUsage:  true,
-		SilenceErrors: true,
-		Version:       version(),
-	}
+	root := group("pgtransd", "Transform cadastral geometry beside a PostGIS database")
+	root.SilenceUsage, root.SilenceErrors, root.Version = true, true, version()
 	root.PersistentFlags().StringVar(&a.database, "database", "", "connection `URL` (default: DATABASE_URL, else the PG* variables)")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return exitError{fmt.Errorf("%w; see %s --help", err, cmd.CommandPath()), exitUsage}
@@ -66,7 +62,34 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(a.convertCommand(), a.watchCommand(), a.reportCommand(), a.demoCommand())
 	root.AddCommand(a.uninstallCommand())
 	root.AddCommand(versionCommand())
+	explainArguments(root)
 	return root
+}
+
+// explainArguments makes a wrong number of arguments a usage error that shows
+// the command's form, where cobra would only count them.
+func explainArguments(cmd *cobra.Command) {
+	for _, sub := range cmd.Commands() {
+		explainArguments(sub)
+	}
+	check := cmd.Args
+	if check == nil {
+		return
+	}
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		switch {
+		case check(cmd, args) == nil:
+			return nil
+		case cmd.HasSubCommands():
+			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+				return usageErrorf(cmd, "unknown command %q (did you mean %s?)", args[0], strings.Join(near, " or "))
+			}
+			return usageErrorf(cmd, "unknown command %q", args[0])
+		case len(args) == 0:
+			return usageErrorf(cmd, "an argument is missing: %s %s", cmd.Parent().CommandPath(), cmd.Use)
+		}
+		return usageErrorf(cmd, "unexpected argument %q: the form is %s %s", args[len(args)-1], cmd.Parent().CommandPath(), cmd.Use)
+	}
 }
 
 func (a *app) url() string { return cmp.Or(a.database, os.Getenv("DATABASE_URL")) }
