@@ -3,10 +3,11 @@ package report
 import (
 	"cmp"
 	"encoding/json"
-	"maps"
-	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/pgtrans/pgtrans/geodesy/fit"
+	"github.com/pgtrans/pgtrans/internal/paramset"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -18,10 +19,6 @@ type Set repository.ParameterSet
 func (s Set) Document(l Language) (*Document, error) {
 	data, err := json.Marshal(s)
 	if err != nil {
-		return nil, err
-	}
-	var parameters map[string]json.RawMessage
-	if err := json.Unmarshal(s.Parameters, &parameters); err != nil {
 		return nil, err
 	}
 	d := &Document{Language: l, Kind: "set", Title: l.T("Parameter set", "Parametersatz"), Subject: s.Name, Origin: s.Origin, Data: data, Verdict: Verdict{
@@ -44,17 +41,63 @@ func (s Set) Document(l Language) (*Document, error) {
 	}
 	d.Add(l.T("Method", "Verfahren"), facts)
 
-	const longestValue = 200 // a fit's control points are for the JSON form
-	var values Facts
-	for _, name := range slices.Sorted(maps.Keys(parameters)) {
-		value := strings.Trim(string(parameters[name]), `"`)
-		if len(value) > longestValue {
-			value = l.T("see the JSON form", "siehe JSON-Form")
+	values, err := s.parameters(l)
+	d.Add(l.T("Parameters", "Parameter"), values)
+	return d, err
+}
+
+func (s Set) parameters(l Language) (Facts, error) {
+	switch {
+	case s.Method == paramset.NTv2 || s.Method == paramset.GTX:
+		var g paramset.GridParameters
+		err := json.Unmarshal(s.Parameters, &g)
+		facts := Facts{{l.T("File", "Datei"), g.File}, {"SHA-256", g.SHA256}}
+		if s.Method == paramset.GTX {
+			facts = append(facts, l.heightKind(g.Undulation))
 		}
-		values = append(values, Fact{name, value})
+		return facts, err
+	case fit.Model(s.Method).Dimensions() > 0:
+		var t fit.Transformation
+		err := json.Unmarshal(s.Parameters, &t)
+		facts := Facts{
+			{l.T("Source", "Startsystem"), l.System(t.Source)}, {l.T("Target", "Zielsystem"), l.System(t.Target)},
+			{l.T("Model", "Modell"), l.model(t.Model)},
+			{l.T("Distribution of residuals", "Restklaffenverteilung"), l.distribution(t.Distribution.Method)},
+		}
+		if n := len(t.Distribution.Points); n > 0 {
+			facts = append(facts, Fact{l.T("Control points", "Passpunkte"), l.Count(int64(n))})
+		}
+		if t.Model.Dimensions() == 1 {
+			facts = append(facts, l.heightKind(t.Undulation))
+		}
+		return append(facts, Fact{l.T("Coefficients", "Koeffizienten"), l.T("see the JSON form", "siehe JSON-Form")}), err
 	}
-	if values != nil {
-		d.Add(l.T("Parameters, as stored", "Parameter, wie gespeichert"), values)
+	var stored map[string]json.RawMessage
+	err := json.Unmarshal(s.Parameters, &stored)
+	var facts Facts
+	for _, p := range publishedParameters {
+		text, given := stored[p.name]
+		if !given {
+			continue
+		}
+		value := strings.Trim(string(text), `"`)
+		if number, notNumber := strconv.ParseFloat(value, 64); notNumber == nil {
+			value = l.Number(number, -1)
+		}
+		facts = append(facts, Fact{p.name, value + p.unit})
 	}
-	return d, nil
+	return facts, err
+}
+
+// publishedParameters are the keys of a geodesy.SetSpec, in the order in which publishers list them.
+var publishedParameters = []struct{ name, unit string }{
+	{"tx", "\u00a0m"}, {"ty", "\u00a0m"}, {"tz", "\u00a0m"}, {"rx", "″"}, {"ry", "″"}, {"rz", "″"}, {"scale_ppm", ""},
+	{"convention", ""}, {"matrix", ""}, {"pivot", "\u00a0m"}, {"da", "\u00a0m"}, {"df", ""}, {"dlon", "″"}, {"dlat", "″"},
+}
+
+func (l Language) heightKind(undulation bool) Fact {
+	if undulation {
+		return Fact{l.T("Heights", "Höhen"), l.T("from levelled to ellipsoidal", "von Gebrauchshöhen zu ellipsoidischen")}
+	}
+	return Fact{l.T("Heights", "Höhen"), l.T("from one levelled height to another", "zwischen zwei Gebrauchshöhensystemen")}
 }
