@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgtrans/pgtrans/internal/demo"
+	"github.com/pgtrans/pgtrans/internal/report"
 )
 
 func (a *app) demoCommand() *cobra.Command {
@@ -22,6 +23,9 @@ PostgreSQL and PostGIS must be installed. No existing cluster is touched.`,
 				return demo.ServeKept(cmd.Context(), kept, a.database, options.Version)
 			} else if a.database != "" {
 				return usageErrorf(cmd, "the demo makes its own database, and takes no --database")
+			}
+			if _, err := report.ParseFormat("", options.Report); err != nil {
+				return usageErrorf(cmd, "%w", err)
 			}
 			options.Out = cmd.OutOrStdout()
 			return demo.Run(cmd.Context(), options)

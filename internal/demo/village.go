@@ -58,7 +58,7 @@ func (t *tour) writeReport(ctx context.Context, name string) error {
 	for _, note := range d.Verdict.Notes {
 		t.say("  - %s", note)
 	}
-	format, _ := report.ParseFormat("", path) // only a format's name can be wrong
+	format, _ := report.ParseFormat("", path) // the command has checked it
 	var page bytes.Buffer
 	if err := d.Write(&page, format); err != nil {
 		return err

@@ -29,11 +29,13 @@ const (
 // ChooseFormat returns the named format, else the one that the path's extension implies.
 func ChooseFormat(format, path string) (Format, error) {
 	if format == "" {
-		switch strings.ToLower(filepath.Ext(path)) {
+		switch extension := strings.ToLower(filepath.Ext(path)); extension {
 		case ".geojson", ".json":
 			return GeoJSON, nil
 		case ".xlsx":
 			return Workbook, nil
+		case ".xls", ".ods", ".shp", ".gpkg", ".dxf", ".kml", ".gml", ".points":
+			return "", fmt.Errorf("points cannot be written as a %s file; choose .csv, .xlsx or .geojson", extension)
 		}
 		return CSV, nil
 	}

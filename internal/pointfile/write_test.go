@@ -89,3 +89,11 @@ func TestHeadersAndDecimalsFollowTheSystem(t *testing.T) {
 		t.Errorf("got\n%swant\n%s", text.String(), want)
 	}
 }
+
+func TestForeignExtensionsAreRefused(t *testing.T) {
+	for _, c := range [][3]string{{"", "a.txt", "csv"}, {"", "a.SHP", ""}, {"", "a.xls", ""}, {"csv", "a.xls", "csv"}} {
+		if got, err := ChooseFormat(c[0], c[1]); string(got) != c[2] || (err != nil) != (c[2] == "") {
+			t.Errorf("%q: got %q, %v", c, got, err)
+		}
+	}
+}

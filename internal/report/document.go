@@ -164,11 +164,17 @@ const (
 )
 
 // ParseFormat reads a format's name. Without one it goes by the extension of
-// the file to be written, and failing that chooses HTML.
+// the file to be written, and failing that chooses HTML, unless the extension
+// promises another kind of file.
 func ParseFormat(name, file string) (Format, error) {
 	if name == "" {
-		if format, ok := map[string]Format{".txt": Text, ".json": JSON, ".svg": SVG}[strings.ToLower(filepath.Ext(file))]; ok {
+		extension := strings.ToLower(filepath.Ext(file))
+		if format, ok := map[string]Format{".txt": Text, ".json": JSON, ".svg": SVG}[extension]; ok {
 			return format, nil
+		}
+		switch extension {
+		case ".pdf", ".doc", ".docx", ".odt", ".xlsx", ".csv", ".png", ".jpg":
+			return "", fmt.Errorf("a report cannot be a %s file: write .html, which a browser prints to PDF, or .txt, .json or .svg", extension)
 		}
 		return HTML, nil
 	}

@@ -182,7 +182,7 @@ func TestNumbers(t *testing.T) {
 
 func TestFormatFollowsTheFileName(t *testing.T) {
 	t.Parallel()
-	for _, c := range [][3]string{{"", "", "html"}, {"", "a.TXT", "text"}, {"", "a.svg", "svg"}, {"json", "a.txt", "json"}, {"pdf", "", ""}} {
+	for _, c := range [][3]string{{"", "", "html"}, {"", "a.TXT", "text"}, {"", "a.svg", "svg"}, {"json", "a.txt", "json"}, {"pdf", "", ""}, {"", "a.pdf", ""}} {
 		if got, err := report.ParseFormat(c[0], c[1]); string(got) != c[2] || (err != nil) != (c[2] == "") {
 			t.Errorf("%q: got %q, %v", c, got, err)
 		}
