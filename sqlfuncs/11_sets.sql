@@ -179,7 +179,7 @@ BEGIN
         (_set_advice.source_datum, _set_advice.target_datum), (_set_advice.target_datum, _set_advice.source_datum));
     RETURN concat_ws(' ',
         pgtrans._grid_advice(source_datum, target_datum),
-        'Name one with parameter_set: ' || candidates || '.',
+        'These sets can be named as parameter_set: ' || candidates || '.',
         CASE WHEN source_datum = '' THEN 'If the geometry only lacks its SRID, set it.' END,
         'pgtrans.fit() derives a set from control points, and pgtrans.define_set() stores published parameters.');
 END

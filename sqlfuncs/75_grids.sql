@@ -3,7 +3,7 @@
 -- Names the official grid between two datums, unless a grid between them is loaded.
 CREATE OR REPLACE FUNCTION pgtrans._grid_advice(source_datum text, target_datum text) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT format('The official grid is %s, in the package proj-data: pgtransd grid load /usr/share/proj/%1$s --name %s --from %s --to %s --default.',
+    SELECT format('The official grid is %s, in the package proj-data: run "pgtransd grid load /usr/share/proj/%1$s --name %s --from %s --to %s --default".',
                   g.file, g.name, g.source_srid, g.target_srid)
     FROM (VALUES ('{DHDN,ETRS89}'::text[], 'BETA2007.gsb', 'beta2007', 4314, 4258),
                  ('{CH1903,CH1903+}', 'CHENYX06a.gsb', 'chenyx06', 4149, 4150),

@@ -12,7 +12,8 @@ BEGIN
     IF coalesce(size, 0) NOT BETWEEN 3 AND 1500 OR size <> 3 * (SELECT count(DISTINCT n) FROM unnest(points) n) THEN
         RAISE invalid_parameter_value USING MESSAGE = 'a covariance matrix is for 1 to 500 different points', HINT = 'Name them in the order of its rows.';
     ELSIF array_dims(matrix[:][:]) IS DISTINCT FROM format('[1:%s][1:%1$s]', size) THEN
-        RAISE invalid_parameter_value USING MESSAGE = format('%s points need a matrix of %s by %2$s, not %s', size / 3, size, coalesce(array_dims(matrix), 'an empty one')),
+        RAISE invalid_parameter_value USING MESSAGE = format('the points need a matrix of %s by %1$s, not %s', size,
+                coalesce(nullif(concat_ws(' by ', array_length(matrix, 1), array_length(matrix, 2), array_length(matrix, 3)), ''), 'an empty one')),
             HINT = 'Give the full matrix in square metres, with three rows for each point in turn.';
     ELSIF EXISTS (SELECT FROM unnest(matrix) v WHERE (abs(v) <= 1e8) IS NOT TRUE) THEN
         RAISE invalid_parameter_value USING MESSAGE = 'the matrix holds NULL, NaN or a number above 1e8', HINT = 'Give both halves of it, in square metres.';

@@ -107,7 +107,7 @@ func (f *readFlags) add(cmd *cobra.Command) {
 }
 
 func (f *readFlags) addSide(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.side, "side", "", "`source` or target, of a file that holds both side by side")
+	cmd.Flags().StringVar(&f.side, "side", "", "the `side` to read of a file that holds both: source or target")
 }
 
 func (f *readFlags) parse(cmd *cobra.Command, path string) (*pointfile.File, error) {

@@ -48,7 +48,7 @@ into a point set. If any row is wrong, nothing is imported.`,
 	flags.BoolVar(&f.replace, "replace", false, "remove the points that the set has, instead of adding to them")
 	flags.StringVar(&f.transformTo, "transform-to", "", "have the daemon transform the points to this `SRID`")
 	flags.StringVar(&f.order.ParameterSet, "parameter-set", "", "the `name` of the set for --transform-to (default: that of the two datums)")
-	flags.StringVar(&f.order.Heights, "heights", "keep", "`keep`, ellipsoidal or the name of a height set, for --transform-to")
+	flags.StringVar(&f.order.Heights, "heights", "keep", "keep, ellipsoidal or the `name` of a height set, for --transform-to")
 	flags.BoolVar(&f.order.Inverse, "inverse", false, "reverse a height set, or a set whose two sides are the same system")
 	f.in.add(cmd)
 	f.in.addSide(cmd)

@@ -61,7 +61,7 @@ file; the last two need no database.
   json      the whole set, for "set import" and "transform --set"
   proj      a PROJ pipeline, for a set without distribution
   tinshift  a triangulation for PROJ, for a fit
-  ntv2      a grid, for a set between two datums
+  ntv2      a grid, for a set that moves positions and has no local side
   gtx       a stored GTX grid
 
 The last three write the file to -o and print the pipeline that uses it.
@@ -101,7 +101,7 @@ All but json print their largest error.`,
 	flags.String("from", "", "the `system` at the start of the pipeline (default: the set's own)")
 	flags.String("to", "", "the `system` at its end")
 	flags.StringVar(&f.northFirst, "north-first", "", "the `end` of the pipeline that has the northing or latitude first: from, to or both")
-	flags.StringVar(&f.heights, "heights", "keep", "`keep` or ellipsoidal")
+	flags.StringVar(&f.heights, "heights", "keep", "`kind` of heights: keep or ellipsoidal")
 	flags.Float64Var(&f.request.Tolerance, "tolerance", export.DefaultTolerance, "refine a grid or triangulation to this error in `metres`")
 	flags.Float64Var(&f.request.Margin, "margin", 0, "`metres` to cover around the control points (default: a tenth of their extent)")
 	return cmd

@@ -65,7 +65,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 	flags.StringVar(&order.Set, "set", "", "the `name` of a built-in parameter set, or an exported set (.json)")
 	flags.StringVar(&order.Grid, "grid", "", "an NTv2 `file` to use as the parameter set")
 	flags.String("grid-from", "", "a `system` on the datum that a grid starts from, if its file does not tell")
-	flags.StringVar(&order.Heights, "heights", "keep", "`keep`, ellipsoidal, or a geoid (.gtx) or height set (.json) to add to the heights")
+	flags.StringVar(&order.Heights, "heights", "keep", "keep, ellipsoidal, or the `file` of a geoid (.gtx) or height set (.json) to add to the heights")
 	flags.BoolVar(&order.Inverse, "inverse", false, "reverse a set whose two sides are the same system, and subtract a geoid or height set")
 	in.add(cmd)
 	in.addSide(cmd)

@@ -159,7 +159,8 @@ func (rd *reader) checkWidth(r row) error {
 			return fmt.Errorf("the row has %d cells, but the table has %d columns; numbers with decimal commas need quotes or semicolons between them",
 				len(r.cells), width)
 		case f.ragged:
-			return fmt.Errorf("the row has %d words, but the table has %d columns; put a name with blanks in quotes", len(r.cells), width)
+			return fmt.Errorf("the row has %d words, but the table has %d columns; put a name with blanks in quotes, or # before a line that is no point",
+				len(r.cells), width)
 		default:
 			return fmt.Errorf("the row has %d cells, but the table has %d columns", len(r.cells), width)
 		}

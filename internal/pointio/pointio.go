@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/internal/ewkb"
@@ -148,5 +150,8 @@ func noSuchSet(ctx context.Context, store repository.Store, set string) error {
 	case len(names) == 0:
 		return fmt.Errorf("there is no point set %q, nor any other; pgtransd import makes one", set)
 	}
-	return fmt.Errorf("there is no point set %q; among those that exist are %q", set, names)
+	for i, name := range names {
+		names[i] = strconv.Quote(name)
+	}
+	return fmt.Errorf("there is no point set %q; among those that exist are %s", set, strings.Join(names, ", "))
 }

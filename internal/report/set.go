@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"encoding/json"
+	"math"
 	"strconv"
 	"strings"
 
@@ -26,7 +27,7 @@ func (s Set) Document(l Language) (*Document, error) {
 		Headline: l.T("This set was not fitted in this database, so there are no tests to show.", "Dieser Satz wurde nicht in dieser Datenbank bestimmt; Prüfungen liegen daher nicht vor."),
 	}}
 	if s.Accuracy != nil {
-		d.Verdict.Notes = []string{l.F("Its stated accuracy is %s.", "Die angegebene Genauigkeit beträgt %s.", l.Length(*s.Accuracy))}
+		d.Verdict.Notes = []string{l.F("Its stated accuracy is %s.", "Die angegebene Genauigkeit beträgt %s.", l.roundLength(math.Round(*s.Accuracy*1e4)/1e4))}
 	}
 	local := l.T("local system", "örtliches System")
 	facts := Facts{
