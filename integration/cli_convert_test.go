@@ -25,6 +25,7 @@ func TestConvertCommand(t *testing.T) {
 
 	user.exec(`CREATE TABLE "Odd; name" AS SELECT id, geom AS "First", geom AS second FROM parcel WHERE id <= 3; ALTER TABLE "Odd; name" ADD PRIMARY KEY (id)`)
 	o = user.cli("convert", `"Odd; name"`, "25833", "--source-column", "First", "--target-column", "UTM", "--target-table", "moved", "--set", "at_bev", "--heights", "ellipsoidal", "-q")
+	wantText(t, o.stdout, "into the column UTM of moved")
 	if o.stderr != "" {
 		t.Errorf("--quiet printed %q", o.stderr)
 	}

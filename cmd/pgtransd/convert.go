@@ -132,11 +132,11 @@ func (j *tableJob) run(cmd *cobra.Command, db *repository.DB) error {
 	case err != nil:
 		return fmt.Errorf("lost sight of job %d: %w", id, err)
 	}
-	return conclude(cmd, job)
+	return j.conclude(cmd, job)
 }
 
 // conclude says how a table's job ended.
-func conclude(cmd *cobra.Command, job repository.Job) error {
+func (j *tableJob) conclude(cmd *cobra.Command, job repository.Job) error {
 	switch job.State {
 	case "failed":
 		return fmt.Errorf("job %d failed: %s", job.ID, oneLine(job.Error))
@@ -146,9 +146,12 @@ func conclude(cmd *cobra.Command, job repository.Job) error {
 	for _, warning := range job.Warnings {
 		tell(cmd, "warning: %s", oneLine(warning))
 	}
-	count := report.English.Count
+	count, column := report.English.Count, job.TargetColumn
+	if j.TargetTable != "" {
+		column += " of " + j.TargetTable
+	}
 	fmt.Fprintf(cmd.OutOrStdout(), "Job %d converted %s of %s rows of %s into the column %s.\n",
-		job.ID, count(job.RowsDone-job.RowsFailed), count(job.RowsDone), oneLine(job.Table), oneLine(job.TargetColumn))
+		job.ID, count(job.RowsDone-job.RowsFailed), count(job.RowsDone), oneLine(job.Table), oneLine(column))
 	if job.Kind == "watch" {
 		fmt.Fprintln(cmd.OutOrStdout(), "Later edits are converted while a daemon runs, until pgtrans.unwatch ends the watch.")
 	}
