@@ -45,8 +45,10 @@ func TestTriggerThatHangs(t *testing.T) {
 	db.exec(`CREATE FUNCTION hang() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(3600); RETURN NEW; END $$;
 		CREATE TRIGGER hang BEFORE UPDATE ON parcel FOR EACH ROW WHEN (NEW.id = 7) EXECUTE FUNCTION hang()`)
 	db.serve("--batch-timeout", "2s")
-	db.run("pgtrans.watch('parcel', 25833)")
-	db.want(statuses, "7 pending")
+	db.exec("SELECT pgtrans.watch('parcel', 25833)")
+	// Other batches succeed all the while.
+	db.eventually("WITH edit AS ("+move+" WHERE id = 20) SELECT state FROM pgtrans.job", "done")
+	db.eventually(statuses, "7 pending")
 	db.want("SELECT row_key, message FROM pgtrans.row_error", "7|the table took longer than 2s to accept the result")
 }
 

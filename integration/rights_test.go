@@ -13,6 +13,7 @@ import (
 func neighbours(t *testing.T) (db *database, alice, bob *session) {
 	db = servedDatabase(t)
 	alice, bob = db.newRole("pgtrans_operator"), db.newRole("pgtrans_operator")
+	alice.exec("ALTER DEFAULT PRIVILEGES GRANT EXECUTE ON FUNCTIONS TO " + bob.role)
 	alice.exec(`CREATE TABLE secret (owner text PRIMARY KEY, geom geometry(Point, 31256));
 		INSERT INTO secret VALUES ('Huber', 'SRID=31256;POINT(2950 341000)'), ('Maier', 'SRID=31256;POINT(2987.654 5341000)')`)
 	alice.run("pgtrans.watch('secret', 25833)")
@@ -172,6 +173,7 @@ func TestInstallationWithoutASuperuser(t *testing.T) {
 	db.exec("CREATE EXTENSION postgis")
 	installer := db.newRole()
 	installer.cliFails([]string{"migrate"}, "CREATE on the database")
+	installer.exec("ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC")
 	db.exec("GRANT CREATE ON DATABASE " + db.name + " TO " + installer.role)
 	wantText(t, installer.cli("migrate").stdout, "may not create the roles")
 	alone := serveAt(t, installer.url)

@@ -25,6 +25,7 @@ func TestPartitionedTable(t *testing.T) {
 	db.eventually("SELECT count(geom_25833) FROM later", "10")
 	db.exec(move)
 	db.settled("parcel", 320)
+	db.wantError("SELECT pgtrans.watch('low', 25833)", "already written by the watch on public.parcel")
 	db.exec("SELECT pgtrans.unwatch('parcel')")
 	db.want("SELECT count(*) FROM pg_trigger WHERE tgname LIKE '~pgtrans%'", "0")
 }
@@ -189,4 +190,12 @@ func TestDisabledTriggers(t *testing.T) {
 	db.eventually("SELECT error LIKE '%disabled%' FROM pgtrans.watch_status", "t")
 	db.exec("ALTER TABLE parcel ENABLE TRIGGER USER")
 	db.settled("parcel", 9)
+
+	// No daemon sees this while it lasts.
+	db.exec("BEGIN; ALTER TABLE parcel DISABLE TRIGGER ALL")
+	db.addParcels("parcel", 10, 12)
+	db.exec("ALTER TABLE parcel ENABLE TRIGGER ALL; COMMIT")
+	db.settled("parcel", 12)
+	db.exec("SET session_replication_role = replica; " + move + "; RESET session_replication_role")
+	db.settled("parcel", 12)
 }

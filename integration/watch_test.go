@@ -86,6 +86,22 @@ func TestWatchDistrustsEarlierResults(t *testing.T) {
 	db.serve()
 	db.settled("plain", 50)
 	db.settled("indexed", 50)
+
+	db.exec(`CREATE TABLE large AS SELECT i AS id, geom, geom_25833, geom_25833_status, geom_25833_residual, geom_25833_set
+		FROM plain, generate_series(1, 50001) i WHERE id = 1; ALTER TABLE large ADD PRIMARY KEY (id); CREATE VIEW map AS TABLE large`)
+	db.wantError("SELECT pgtrans.watch('large', 25833)", "may be stale", "50,000")
+	op := db.newRole("pgtrans_operator")
+	db.exec("DELETE FROM large WHERE id > 5; ALTER TABLE large ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY, OWNER TO " + op.role)
+	op.wantError("SELECT pgtrans.watch('large', 25833)", "may be stale", "policy")
+}
+
+func TestWatchTakesOverFromAOneOff(t *testing.T) {
+	db := newDatabase(t)
+	db.parcels("parcel", 50)
+	db.exec("SELECT pgtrans.convert_table('parcel', 25833); SELECT pgtrans.watch('parcel', 25833)")
+	db.serve()
+	db.settled("parcel", 50)
+	db.eventually("SELECT kind, state FROM pgtrans.job ORDER BY id", "convert|cancelled\nwatch|done")
 }
 
 func TestPoints(t *testing.T) {

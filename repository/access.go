@@ -52,7 +52,7 @@ var (
 func (c *Claim) access(ctx context.Context, k call) ([][]byte, error) {
 	conversion := c.Conversion
 	if conversion.Access == "" {
-		return nil, fmt.Errorf("role %s, which ordered this work, has no intact access function in the schema pgtrans_access; order the work again",
+		return nil, fmt.Errorf("role %s, which ordered this work, has no intact access function in the schema pgtrans_access; order the work again, after pgtrans.unwatch() if it is a watch",
 			conversion.RoleName)
 	}
 	function := fmt.Sprintf(`%s('%s'::pg_catalog.text, %d, ROW($1, $2, $3, $4, $5, $6, $7, $8, $9, NULL, NULL, NULL, NULL)::pgtrans._batch)`,

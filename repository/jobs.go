@@ -42,10 +42,12 @@ func (s Store) StartJob(ctx context.Context, id int64) error {
 	})
 }
 
-// FailJob ends a job with a reason. It returns false if the job had ended already.
-func (s Store) FailJob(ctx context.Context, id int64, reason string) (failed bool, err error) {
+// FailJob ends a claim's job with a reason. It returns false if the job has
+// ended already, or has been retried since the claim.
+func (s Store) FailJob(ctx context.Context, c *Claim, reason string) (failed bool, err error) {
 	err = s.brief(ctx, func(b *pgx.Batch) {
-		b.Queue(`UPDATE pgtrans.job SET state = 'failed', error = $2 WHERE id = $1 AND state IN ('queued', 'running')`, id, reason).
+		b.Queue(`UPDATE pgtrans.job SET state = 'failed', error = $2
+			WHERE id = $1 AND state IN ('queued', 'running') AND resume_at <= $3::text::timestamptz`, c.Job.ID, reason, c.work.ClaimedAt).
 			Exec(func(tag pgconn.CommandTag) error {
 				failed = tag.RowsAffected() > 0
 				return nil

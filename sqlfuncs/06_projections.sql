@@ -1,5 +1,5 @@
--- The projections of package geodesy, for pgtrans.transform(). Krüger's series stop at the fourth order, which
--- leaves 0.3 µm. Longitudes count from the central meridian, and x and y are metres from the origin.
+-- The projections of package geodesy, for pgtrans.transform(). Krueger's series stop at the fourth order, which
+-- leaves 0.0003 mm. Longitudes count from the central meridian, and x and y are metres from the origin.
 --
 -- Functions that run for every vertex or parameter do not set search_path, which would cost more than their work.
 -- They run under the setting of the function that calls them.
@@ -26,7 +26,7 @@ CREATE OR REPLACE FUNCTION pgtrans._normal_radius(lat float8, a float8, e float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN a / sqrt(1 - (e * sin(lat)) ^ 2);
 
--- ζ + Σ c[k]·sin 2kζ for ζ = ξ + iη, as {η, ξ}.
+-- zeta + sum of c[k] * sin(2 k zeta) for zeta = xi + i eta, as {eta, xi}.
 CREATE OR REPLACE FUNCTION pgtrans._krueger(c float8[], xi float8, eta float8) RETURNS float8[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN ARRAY[
@@ -36,9 +36,9 @@ RETURN ARRAY[
        + c[3] * sin(6 * xi) * cosh(6 * eta) + c[4] * sin(8 * xi) * cosh(8 * eta)];
 
 -- Computes a projection's constants:
---   tmerc, cass  radius of the rectifying sphere, origin as a meridian arc, Krüger's alpha and −beta
---   lcc          a parallel has the radius radius·exp(lift − ratio·q), and origin is that of the latitude of origin
---   somerc       Gauss's sphere has radius, the origin's latitude origin, and isometric latitudes ratio·q + lift
+--   tmerc, cass  radius of the rectifying sphere, origin as a meridian arc, Krueger's alpha and -beta
+--   lcc          a parallel has the radius radius * exp(lift - ratio * q), and origin is that of the latitude of origin
+--   somerc       Gauss's sphere has radius, the origin's latitude origin, and isometric latitudes ratio * q + lift
 CREATE OR REPLACE FUNCTION pgtrans._prepare(s pgtrans._crs) RETURNS pgtrans._crs
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE

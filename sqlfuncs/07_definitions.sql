@@ -285,7 +285,7 @@ BEGIN
         END IF;
         s.lat0 := coalesce(pgtrans._proj_number(s.label, p, 'lat_0', -90, 90), CASE WHEN p ? 'lat_2' THEN 0 ELSE s.lat1 END);
     END IF;
-    -- 16°20′ as a decimal and 34° from Ferro are to be the same meridian.
+    -- 16 degrees 20 minutes as a decimal and 34 degrees from Ferro are to be the same meridian.
     IF abs(round(s.lon0 * 60) / 60 - s.lon0) < 1e-12 THEN
         s.lon0 := round(s.lon0 * 60) / 60;
     END IF;

@@ -1,6 +1,6 @@
 -- Valid ranges and the diagnosis of a coordinate outside them, by the rules and in the words of package geodesy.
 
--- Brings a longitude into ±π.
+-- Brings a longitude into the range from -pi to pi.
 CREATE OR REPLACE FUNCTION pgtrans._wrap(lon float8) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN lon - 2 * pi() * round(lon / (2 * pi()));

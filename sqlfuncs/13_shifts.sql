@@ -6,7 +6,7 @@ RETURN ARRAY[m[1][1] * v[1] + m[1][2] * v[2] + m[1][3] * v[3],
              m[2][1] * v[1] + m[2][2] * v[2] + m[2][3] * v[3],
              m[3][1] * v[1] + m[3][2] * v[2] + m[3][3] * v[3]];
 
--- u + factor·v
+-- u + factor * v
 CREATE OR REPLACE FUNCTION pgtrans._plus(u float8[], factor float8, v float8[]) RETURNS float8[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN ARRAY[u[1] + factor * v[1], u[2] + factor * v[2], u[3] + factor * v[3]];
@@ -154,7 +154,7 @@ BEGIN
         END IF;
         FOR pass IN 1..9 LOOP
             shifted := pgtrans._shift_once(s, source, target, pos);
-            -- Normals of two datums are so nearly parallel that a millimetre of height is below 1 µm in plan.
+            -- Normals of two datums are so nearly parallel that a millimetre of height is below 0.001 mm in plan.
             EXIT WHEN solid OR NOT s.height_on_arrival OR shifted IS NULL OR abs(shifted[3]) < 1e-3;
             pos[3] := pos[3] - shifted[3];
         END LOOP;

@@ -23,7 +23,9 @@ BEGIN
     LOOP
         key := NULL;
         FOR i IN 0 .. candidate.indnkeyatts - 1 LOOP
-            SELECT a.attname, a.attnum, a.attnotnull, format_type(a.atttypid, a.atttypmod) AS type,
+            SELECT a.attname, a.attnum, a.attnotnull, -- An old key may violate its domain's present constraints.
+                   coalesce((SELECT format_type(typbasetype, typtypmod) FROM pg_type WHERE oid = a.atttypid AND typtype = 'd'),
+                            format_type(a.atttypid, a.atttypmod)) AS type,
                    (SELECT opcnamespace::regnamespace::text FROM pg_opclass WHERE oid = candidate.indclass[i]) AS operator_schema
             INTO part FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = candidate.indkey[i];
             CONTINUE candidates WHEN NOT part.attnotnull;
@@ -134,7 +136,8 @@ BEGIN
 END
 $$;
 
--- A digest of the table's members, or NULL if a trigger of the watch is missing or disabled anywhere.
+-- A digest of the watch's triggers on the table and its members, or NULL if one is missing or disabled.
+-- It changes when they are disabled for even a moment.
 CREATE OR REPLACE FUNCTION pgtrans._watched_members(watch_id integer, relation regclass) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -144,11 +147,9 @@ BEGIN
     IF (SELECT relhassubclass FROM pg_class WHERE oid = relation) THEN
         members := ARRAY(SELECT pgtrans._members(relation));
     END IF;
-    IF (SELECT count(*) FROM pg_trigger WHERE tgrelid = ANY (members || relation::oid) AND tgname = ANY (names) AND tgenabled IN ('A', 'O'))
-       <> cardinality(names) * (cardinality(members) + 1) THEN
-        RETURN NULL;
-    END IF;
-    RETURN left(encode(sha256(members::text::bytea), 'hex'), 32);
+    RETURN (SELECT encode(sha256(string_agg(concat(tgrelid, '/', xmin), ' ' ORDER BY tgrelid, tgname)::bytea), 'hex') FROM pg_trigger
+            WHERE tgrelid = ANY (members || relation::oid) AND tgname = ANY (names) AND tgenabled = 'A'
+            HAVING count(*) = cardinality(names) * (cardinality(members) + 1));
 END
 $$;
 

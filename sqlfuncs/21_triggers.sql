@@ -71,11 +71,13 @@ $$;
 -- The BEFORE function runs as the editor: assigning to a column can run code of the table's owner.
 -- During its write the daemon sets pgtrans.writing to the watch's id, and pgtrans.alone too if the table has no
 -- BEFORE trigger of its own. What the table's triggers write meanwhile lies deeper, and counts as an edit.
+-- So does an insert, by a rule or by a move to another partition.
 CREATE OR REPLACE FUNCTION pgtrans._clear_source(watch_id integer, l pgtrans._layout) RETURNS text
 LANGUAGE sql STABLE
 RETURN pg_catalog.format($body$
 DECLARE
-    writer pg_catalog.text := CASE WHEN pg_catalog.pg_trigger_depth() OPERATOR(pg_catalog.=) 1 THEN pg_catalog.current_setting('pgtrans.writing', true) END;
+    writer pg_catalog.text := CASE WHEN TG_OP OPERATOR(pg_catalog.=) 'UPDATE' AND pg_catalog.pg_trigger_depth() OPERATOR(pg_catalog.=) 1
+                                   THEN pg_catalog.current_setting('pgtrans.writing', true) END;
 BEGIN
     IF writer OPERATOR(pg_catalog.=) '%1$s' AND pg_catalog.current_setting('pgtrans.alone', true) OPERATOR(pg_catalog.=) 'on' THEN
         RETURN NEW;
@@ -139,7 +141,8 @@ $body$, watch_id, pgtrans._key_text((l).key, 'NEW'), pgtrans._key_text((l).key, 
 
 -- PostgreSQL commits notifying transactions one at a time, flush included, which would cost eight editors four fifths of
 -- their throughput. So a transaction notifies as it commits, and only if no other is doing so just then. A daemon that
--- has been woken looks again shortly afterwards, and finds the others' edits.
+-- has been woken looks again shortly afterwards, and finds the others' edits. Replicated edits are left to the poll,
+-- since a subscription may not be allowed deferred triggers.
 CREATE OR REPLACE FUNCTION pgtrans._ring() RETURNS trigger
 LANGUAGE plpgsql AS $$
 BEGIN
@@ -152,7 +155,6 @@ END
 $$;
 DROP TRIGGER IF EXISTS ring ON pgtrans.edit_queue;
 CREATE CONSTRAINT TRIGGER ring AFTER INSERT ON pgtrans.edit_queue INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION pgtrans._ring();
-ALTER TABLE pgtrans.edit_queue ENABLE ALWAYS TRIGGER ring;
 
 CREATE OR REPLACE FUNCTION pgtrans._watch_functions_are_current(c pgtrans.conversion, l pgtrans._layout) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -207,8 +209,14 @@ BEGIN
         ) t(purpose, event, condition, call) LOOP
             EXECUTE format('CREATE TRIGGER %I %s ON %s FOR EACH ROW %s EXECUTE FUNCTION pgtrans.%s',
                 pgtrans._trigger_name(c.id, t.purpose), t.event, member, 'WHEN (' || t.condition || ')', t.call);
-            EXECUTE format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', member, pgtrans._trigger_name(c.id, t.purpose));
         END LOOP;
+    END LOOP;
+    -- A user's ENABLE TRIGGER leaves them in this state too.
+    FOR t IN
+        SELECT tgname, tgrelid::regclass AS member FROM pg_trigger
+        WHERE tgname = ANY (pgtrans._row_triggers(c.id)) AND tgenabled = 'O' AND (tgrelid = c.source_table OR tgrelid IN (SELECT pgtrans._members(c.source_table)))
+    LOOP
+        EXECUTE format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', t.member, t.tgname);
     END LOOP;
 END
 $$;

@@ -139,12 +139,15 @@ END
 $$;
 
 -- Results from before a watch may be stale. Replacing the columns clears them at once; where that
--- would lose an index, view, constraint, comment or grant, every row has to be written.
+-- would lose an index, view, constraint, comment or grant, every row has to be written, which only a small table allows.
 CREATE OR REPLACE FUNCTION pgtrans._clear_result_columns(c pgtrans.conversion, source_typmod integer) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET row_security = off AS $$
 DECLARE
     names text[] := pgtrans._result_columns(c.target_column);
-    clear text := format($sql$UPDATE %s SET %I = NULL, %I = 'pending', %I = NULL, %I = NULL$sql$, VARIADIC c.target_table::text || names);
+    filled text := format($sql$%I IS NOT NULL OR %I IS DISTINCT FROM 'pending'$sql$, VARIADIC names);
+    clear text := format($sql$UPDATE %s SET %I = NULL, %I = 'pending', %I = NULL, %I = NULL WHERE $sql$, VARIADIC c.target_table::text || names) || filled;
+    count text := format('SELECT pg_catalog.count(*) FROM (SELECT FROM %s WHERE %s LIMIT 50001) s', c.target_table, filled);
+    remaining bigint;
 BEGIN
     IF EXISTS (
         SELECT FROM pg_attribute a
@@ -156,10 +159,23 @@ BEGIN
                   AND NOT (d.classid = 'pg_attrdef'::regclass AND d.deptype = 'a')
                   AND NOT (d.classid = 'pg_constraint'::regclass AND pg_get_constraintdef(d.objid) ~ 'st_srid\(.*\) = \d+\) = true\)\)'))))
     THEN
-        RAISE NOTICE 'clearing the earlier results in %.% row by row, as other objects depend on them', c.target_table, quote_ident(c.target_column);
-        EXECUTE format($sql$ALTER TABLE %s ALTER %I SET DEFAULT 'pending'$sql$, c.target_table, names[2]);
-        PERFORM set_config('search_path', pgtrans._path_of(c), true);
-        EXECUTE clear;
+        IF NOT row_security_active(c.target_table) THEN
+            EXECUTE format($sql$ALTER TABLE %s ALTER %I SET DEFAULT 'pending'$sql$, c.target_table, names[2]);
+            EXECUTE count INTO remaining;
+        END IF;
+        IF remaining BETWEEN 1 AND 50000 THEN
+            PERFORM set_config('search_path', pgtrans._path_of(c), true);
+            EXECUTE clear;
+            PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+            EXECUTE count INTO remaining;
+        END IF;
+        IF remaining IS DISTINCT FROM 0 THEN
+            RAISE object_not_in_prerequisite_state USING
+                MESSAGE = format('column %I of %s holds earlier results, which may be stale', c.target_column, c.target_table),
+                DETAIL = 'An index, view, constraint, comment or grant keeps the columns from being replaced, and the rows are '
+                         'more than 50,000 or are protected by a policy or trigger.',
+                HINT = format('Drop those objects and create them again afterwards, or choose another target_column, or first run: %s;', clear);
+        END IF;
     ELSE
         EXECUTE format('ALTER TABLE %s DROP %I, DROP %I, DROP %I, DROP %I', VARIADIC c.target_table::text || names);
         PERFORM pgtrans._add_result_columns(c, source_typmod);
@@ -252,6 +268,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._require_free_target(c pgtrans.conversion) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
+    relative regclass;
     busy bigint;
 BEGIN
     IF c.target_table = c.source_table AND c.target_column = c.source_column THEN
@@ -260,9 +277,18 @@ BEGIN
         RAISE object_in_use USING MESSAGE = format('column %I of %s is already written by a watch', c.target_column, c.target_table),
             HINT = format('Choose another target_column, or end the watch first: SELECT pgtrans.unwatch(%L, %L);', c.target_table, c.target_column);
     END IF;
+    -- Each watch would undo what the other writes.
+    SELECT w.target_table INTO relative FROM pgtrans.conversion w
+    WHERE w.mode = 'watch' AND w.ended_at IS NULL AND w.target_column = c.target_column
+      AND (w.target_table IN (SELECT pgtrans._members(c.target_table)) OR c.target_table IN (SELECT pgtrans._members(w.target_table)));
+    IF FOUND THEN
+        RAISE object_in_use USING MESSAGE = format('column %I of %s is already written by the watch on %s', c.target_column, c.target_table, relative),
+            HINT = 'A watch covers a table with all its partitions and children. Choose another target_column, or end that watch first.';
+    END IF;
     SELECT j.id INTO busy FROM pgtrans.job j JOIN pgtrans.conversion o ON o.id = j.conversion_id
     WHERE j.state IN ('queued', 'running') AND o.mode = 'convert' AND o.target_table = c.target_table AND o.target_column = c.target_column;
-    IF FOUND THEN
+    -- A watch takes over instead, which cancels the job.
+    IF FOUND AND c.mode = 'convert' THEN
         RAISE object_in_use USING MESSAGE = format('column %I of %s is being written by job %s', c.target_column, c.target_table, busy),
             HINT = format('CALL pgtrans.wait(%1$s) or SELECT pgtrans.cancel(%1$s) first.', busy);
     END IF;

@@ -54,6 +54,7 @@ BEGIN
     END IF;
     SELECT w.id INTO same FROM pgtrans._watches_on(c.source_table, c.target_column) w
     WHERE (pgtrans._watched_columns(w.id, w.source_table))[1] = c.source_column AND pg_has_role(w.ordered_by, 'USAGE')
+      AND (w.ordered_by = pgtrans._me() OR (pgtrans._access_of(w.ordered_by)).name IS NOT NULL)
       AND (w.target_srid, w.parameter_set, w.heights, w.inverse) IS NOT DISTINCT FROM (c.target_srid, c.parameter_set, c.heights, c.inverse)
       AND (w.recipe -> 'set' = c.recipe -> 'set') IS NOT FALSE;
     IF FOUND THEN
@@ -131,7 +132,7 @@ DECLARE
 BEGIN
     PERFORM pgtrans._require_operator();
     IF (area_tolerance >= 0 AND area_tolerance < 'Infinity') IS NOT TRUE THEN
-        RAISE invalid_parameter_value USING MESSAGE = 'area_tolerance must be zero or more', HINT = 'It is a fraction: 0.0001 allows 1 m² in a hectare.';
+        RAISE invalid_parameter_value USING MESSAGE = 'area_tolerance must be zero or more', HINT = 'It is a fraction: 0.0001 allows a square metre in a hectare.';
     END IF;
     -- The latest conversion into each result column, under the column's present name.
     found := ARRAY(
@@ -142,7 +143,8 @@ BEGIN
         ORDER BY n.name, o.id DESC);
     IF cardinality(found) <> 1 THEN
         RAISE undefined_object USING
-            MESSAGE = format('table %s has %s result columns%s', relation, cardinality(found), ' named ' || quote_ident(target_column)),
+            MESSAGE = CASE WHEN cardinality(found) > 1 THEN format('table %s has %s result columns', relation, cardinality(found))
+                           ELSE format('table %s has no result column%s', relation, ' named ' || quote_ident(target_column)) END,
             HINT = 'Name the table that holds the results, and the result column if it has several.';
     END IF;
     c := found[1];

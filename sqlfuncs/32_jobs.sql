@@ -40,7 +40,7 @@ BEGIN
     ELSE
         NEW.finished_at := NULL;
         NEW.error := NULL;
-        NEW.resume_at := '-infinity';
+        NEW.resume_at := clock_timestamp();
         IF NEW.kind IN ('convert', 'watch') THEN
             NEW := pgtrans._requeue_failures(NEW);
         END IF;

@@ -41,6 +41,10 @@ BEGIN
         EXECUTE format('CREATE FUNCTION %s RETURNS pgtrans._batch LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS %L',
             signature, pgtrans._access_source());
         EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', signature);
+        -- The caller's default privileges may have granted it to anyone.
+        FOR worker IN SELECT DISTINCT grantee FROM pg_proc, aclexplode(proacl) WHERE oid = signature::regprocedure AND grantee <> proowner LOOP
+            EXECUTE format('REVOKE ALL ON FUNCTION %s FROM %s', signature, worker);
+        END LOOP;
     END IF;
     FOREACH worker IN ARRAY ARRAY[to_regrole('pgtrans_daemon'), (SELECT nspowner::regrole FROM pg_namespace WHERE nspname = 'pgtrans')] LOOP
         IF NOT has_function_privilege(worker, signature, 'EXECUTE') THEN

@@ -157,7 +157,8 @@ BEGIN
             pg_catalog.array_agg(key) FILTER (WHERE fits), %10$s,
             pg_catalog.array_agg(tid) FILTER (WHERE fits), pg_catalog.array_agg(version) FILTER (WHERE fits),
             pg_catalog.array_agg(CASE WHEN skip THEN NULL WHEN size > $6 THEN '' ELSE geom::bytea END) FILTER (WHERE fits), %9$s
-        FROM (SELECT *, pg_catalog.sum(size) OVER w <= $4 OR (pg_catalog.rank() OVER w = 1 AND (size <= $5 OR size > $6)) AS fits
+        FROM (SELECT *, pg_catalog.sum(size) OVER w <= $4 OR (pg_catalog.rank() OVER w = 1
+                              AND coalesce(pg_catalog.max(size) FILTER (WHERE size <= $6) OVER w, 0) <= $5) AS fits
               FROM (SELECT %1$s AS key, %2$s, t.tableoid AS relation, t.ctid AS tid, t.xmin AS version, %3$s AS skip,
                            CASE WHEN %3$s THEN 0 ELSE %4$s END AS size, t.%11$s::@postgis@.geometry AS geom %12$s
                     FROM %5$s) s

@@ -30,7 +30,7 @@ BEGIN
 END
 $$;
 
--- The same for a write that must take so many rows.
+-- The same for a write that must take at least so many rows.
 CREATE OR REPLACE FUNCTION pgtrans._write_exactly(l pgtrans._layout, statement text, b pgtrans._batch, numbers integer[], expected integer) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -41,7 +41,7 @@ BEGIN
     EXECUTE statement USING b.keys, b.relations, b.tids, b.versions, b.geometries, b.statuses, b.residuals, b.sets, numbers;
     GET DIAGNOSTICS written = ROW_COUNT;
     PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-    IF written <> expected THEN
+    IF written < expected THEN
         RAISE SQLSTATE 'PT004' USING MESSAGE = 'a trigger or rule of the table suppressed the write';
     END IF;
 END
@@ -57,6 +57,16 @@ BEGIN
                                     '(excluded.%3$s, excluded.%4$s, excluded.%5$s, excluded.%6$s)' ELSE '' END,
         l.target_table, array_to_string((l.key).names, ', '), l.result, l.status, l.residual, l.set_id,
         pgtrans._key_values(l.key, 'u.key'), pgtrans._new_values(b)), b, NULL, cardinality(b.keys));
+END
+$$;
+
+-- Whether the table's own triggers could alter a write that no trigger of ours guards, as those of a watch do.
+CREATE OR REPLACE FUNCTION pgtrans._is_unguarded(c pgtrans.conversion) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN c.mode = 'convert' AND EXISTS (
+        SELECT FROM pg_trigger WHERE tgrelid = ANY (c.source_table::oid || ARRAY(SELECT pgtrans._members(c.source_table)::oid))
+          AND tgtype & 16 = 16 AND NOT tgisinternal AND tgname NOT LIKE '~pgtrans%');
 END
 $$;
 
@@ -78,12 +88,16 @@ DECLARE
     find text := format('SELECT u.n FROM (SELECT %s) u JOIN %s t ON %s', identity || number, l.source_table, guard);
     among text := ' AND u.n IN (SELECT pg_catalog.unnest($9)) IS TRUE';
     secured boolean := row_security_active(c.source_table);
+    unguarded boolean := pgtrans._is_unguarded(c);
+    digest text;
+    sources integer[];
+    unchanged integer[] := '{}';
     locked integer[];
     missed integer[];
 BEGIN
     -- Row versions that nobody has ever locked need no lock of ours first, which saves a fifth of the time. Should an editor take one
     -- in the microsecond between test and write, lock_timeout ends our wait long before the editor looks for a deadlock.
-    IF b.info @> '{"untouched": true}' THEN
+    IF b.info @> '{"untouched": true}' AND NOT unguarded THEN
         BEGIN
             PERFORM pgtrans._write_exactly(l, set_values || format('(SELECT %s) u WHERE %s', columns, guard) || ' AND t.xmax = ''0''::xid', b, NULL, total);
             RETURN '{}';
@@ -92,10 +106,23 @@ BEGIN
     END IF;
     -- A policy that forbids the update hides a row just as SKIP LOCKED does. NOWAIT tells the two apart.
     locked := pgtrans._on_rows(l, find || ' FOR NO KEY UPDATE OF t ' || CASE WHEN secured THEN 'NOWAIT' ELSE 'SKIP LOCKED' END, b, NULL);
+    IF unguarded THEN
+        -- A trigger may change the source, and may suppress a write that changes nothing.
+        digest := format('SELECT pg_catalog.hashtext(t.%s::@postgis@.geometry::bytea::text) FROM (SELECT pg_catalog.unnest((SELECT $1)) AS key %s) u '
+                         'JOIN %s t ON %s %s ORDER BY 1', l.source, number, l.source_table, pgtrans._key_compare(l.key, '=', 'u.key'), among);
+        sources := pgtrans._on_rows(l, digest, b, locked);
+        unchanged := pgtrans._on_rows(l, format('SELECT u.n FROM (SELECT %s) u JOIN %s t ON %s AND pg_catalog.record_image_eq('
+            'ROW(t.%s::bytea, t.%s, t.%s, t.%s), ROW(u.geometry, u.status, u.residual, u.set_id))',
+            columns || number, l.source_table, guard || among, l.result, l.status, l.residual, l.set_id), b, locked);
+    END IF;
     IF locked <> '{}' OR total = 0 THEN
         PERFORM pgtrans._write_exactly(l, set_values || CASE WHEN cardinality(locked) = total
             THEN format('(SELECT %s) u WHERE %s', columns, guard)
-            ELSE format('(SELECT %s) u WHERE %s', columns || number, guard || among) END, b, locked, cardinality(locked));
+            ELSE format('(SELECT %s) u WHERE %s', columns || number, guard || among) END, b, locked, cardinality(locked) - cardinality(unchanged));
+    END IF;
+    IF unguarded AND pgtrans._on_rows(l, digest, b, locked) IS DISTINCT FROM sources THEN
+        RAISE triggered_action_exception USING
+            MESSAGE = 'a trigger of the table changes the source geometry when the row is written; use a watch or a target_table';
     END IF;
     IF cardinality(locked) = total THEN
         RETURN '{}';
@@ -123,9 +150,12 @@ $$;
 -- For points, the join costs a third as much as the update itself. Untouched rows in tid order, with results of equal size, need none:
 -- a row finds its place in the batch by binary search. The one geometry of the batch holds all results, {stride} bytes apart,
 -- and there are no keys. So any trouble is raised, and the daemon sends the batch again in the ordinary form.
-CREATE OR REPLACE FUNCTION pgtrans._update_packed(l pgtrans._layout, b pgtrans._batch) RETURNS void
+CREATE OR REPLACE FUNCTION pgtrans._update_packed(c pgtrans.conversion, l pgtrans._layout, b pgtrans._batch) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
+    IF pgtrans._is_unguarded(c) THEN
+        RAISE SQLSTATE 'PT005';
+    END IF;
     PERFORM pgtrans._write_exactly(l, format($sql$
         UPDATE ONLY %1$s t SET %2$s = pg_catalog.substr($5[1], (%6$s - 1) * %7$s + 5, %7$s - 4)::@postgis@.geometry,
                                %3$s = $6[1], %4$s = $7[%6$s], %5$s = $8[1]
@@ -162,7 +192,7 @@ BEGIN
     -- Deferred triggers must run here, as the orderer, and not at commit, as the daemon.
     SET CONSTRAINTS ALL IMMEDIATE;
     IF request.info ? 'stride' THEN
-        PERFORM pgtrans._update_packed(l, request);
+        PERFORM pgtrans._update_packed(c, l, request);
     END IF;
     WHILE first <= total AND coalesce(clock_timestamp() < deadline, true) LOOP
         last := lasts[1];

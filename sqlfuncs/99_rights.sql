@@ -24,8 +24,12 @@ BEGIN
     FOR object IN SELECT oid::regprocedure FROM pg_proc WHERE pronamespace = 'pgtrans_access'::regnamespace AND proowner = pgtrans._me() LOOP
         CALL pgtrans._grant('EXECUTE ON ROUTINE ' || object, 'daemon');
     END LOOP;
-    FOR object IN SELECT oid::regprocedure FROM pg_proc WHERE pronamespace = 'pgtrans'::regnamespace AND prosecdef LOOP
-        EXECUTE format('REVOKE ALL ON ROUTINE %s FROM PUBLIC', object);
+    -- A function that runs with its caller's rights is open to all, whatever the default privileges say. Those of a watch are its orderer's.
+    FOR object IN
+        SELECT format(CASE WHEN prosecdef THEN 'REVOKE ALL ON ROUTINE %s FROM PUBLIC' ELSE 'GRANT EXECUTE ON ROUTINE %s TO PUBLIC' END, oid::regprocedure)
+        FROM pg_proc WHERE pronamespace = 'pgtrans'::regnamespace AND proname !~ '^_(clear|queue|shortcut)_\d+$'
+    LOOP
+        EXECUTE object;
     END LOOP;
 END
 $$;

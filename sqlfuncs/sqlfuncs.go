@@ -4,7 +4,8 @@
 //
 // @postgis@ stands for the schema that holds PostGIS. Functions pin
 // search_path to pg_catalog and qualify all other names. A name that begins
-// with an underscore is no part of the public interface.
+// with an underscore is no part of the public interface. The files are ASCII,
+// so that they load into a database of any encoding.
 package sqlfuncs
 
 import "embed"

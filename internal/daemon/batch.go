@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/pgtrans/pgtrans/internal/catalog"
@@ -55,12 +56,15 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 		start = time.Now()
 		progress, err = verify(ctx, claim, rows, converter)
 	} else {
-		results := d.transform(id, rows, bytes, converter)
+		results, abandoned := d.transform(id, rows, bytes, converter)
 		if converter.outage != nil {
 			return none, converter.outage
 		}
 		start = time.Now()
 		progress, err = claim.Write(ctx, results, d.pace.mayPack(id))
+		if err == nil {
+			d.pace.abandoned(id, abandoned)
+		}
 	}
 	switch {
 	case repository.NeedsUnpacking(err):
@@ -124,14 +128,15 @@ func (d *daemon) converter(ctx context.Context, c *repository.Conversion) (*batc
 	return d.newConverter(ctx, c.Order, settled), nil
 }
 
-func (d *daemon) transform(conversion int32, rows *repository.Rows, bytes int, converter *batchConverter) *repository.Results {
-	results := rows.Results(bytes)
+func (d *daemon) transform(conversion int32, rows *repository.Rows, bytes int, converter *batchConverter) (results *repository.Results, abandoned []string) {
+	results = rows.Results(bytes)
 	stuck := d.pace.stuck(conversion)
 	for i, source := range rows.Geometries {
 		if !rows.Wanted(i) {
 			continue
 		}
-		if stuck != nil && rows.Key(i) == *stuck {
+		if len(stuck) > 0 && slices.Contains(stuck, rows.Key(i)) {
+			abandoned = append(abandoned, rows.Key(i))
 			results.Abandon(i, fmt.Sprintf("the table took longer than %s to accept the result", d.BatchTimeout))
 		} else if r, err := converter.Convert(source); err != nil {
 			results.Fail(i, repository.Explain(err))
@@ -139,7 +144,7 @@ func (d *daemon) transform(conversion int32, rows *repository.Rows, bytes int, c
 			results.Add(i, r.Geometry, r.Status, r.Residual, r.Set)
 		}
 	}
-	return results
+	return results, abandoned
 }
 
 func verify(ctx context.Context, claim *repository.Claim, rows *repository.Rows, converter *batchConverter) (repository.Progress, error) {

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"slices"
 	"sync"
 	"time"
 )
@@ -26,8 +27,8 @@ type tablePace struct {
 	// single is how long the last batch of one row took. If that is long, as with a
 	// distant standby or a slow statement trigger, smaller batches would gain nothing.
 	single time.Duration
-	// stuck is the key of a row whose write ran out of time even alone.
-	stuck *string
+	// stuck are the keys of rows whose write ran out of time even alone.
+	stuck []string
 	// unpacked is the number of batches still to be written in the ordinary way after a packed write failed.
 	unpacked int
 	// trouble was logged last.
@@ -53,9 +54,16 @@ func (p *pace) limit(conversion int32) (rows int) {
 	return rows
 }
 
-func (p *pace) stuck(conversion int32) (key *string) {
-	p.with(conversion, func(t *tablePace) { key = t.stuck })
-	return key
+func (p *pace) stuck(conversion int32) (keys []string) {
+	p.with(conversion, func(t *tablePace) { keys = slices.Clone(t.stuck) })
+	return keys
+}
+
+// abandoned records that these stuck rows have got their error.
+func (p *pace) abandoned(conversion int32, keys []string) {
+	p.with(conversion, func(t *tablePace) {
+		t.stuck = slices.DeleteFunc(t.stuck, func(key string) bool { return slices.Contains(keys, key) })
+	})
 }
 
 func (p *pace) mayPack(conversion int32) (may bool) {
@@ -70,7 +78,7 @@ func (p *pace) packingFailed(conversion int32) {
 // took records a committed batch. more says that its limits cut it short.
 func (p *pace) took(conversion int32, rows, bytes int, more bool, d time.Duration) {
 	p.with(conversion, func(t *tablePace) {
-		t.stuck, t.trouble = nil, ""
+		t.trouble = ""
 		if rows == 1 {
 			t.single = d
 		}
@@ -91,7 +99,11 @@ func (p *pace) took(conversion int32, rows, bytes int, more bool, d time.Duratio
 
 // timedOut records a batch that ran out of time. alone is its key if it had one row.
 func (p *pace) timedOut(conversion int32, alone *string) {
-	p.with(conversion, func(t *tablePace) { t.rows, t.stuck = 1, alone })
+	p.with(conversion, func(t *tablePace) {
+		if t.rows = 1; alone != nil {
+			t.stuck = append(t.stuck, *alone)
+		}
+	})
 }
 
 // isNews reports whether trouble differs from the last, which keeps a broken watch from flooding the log.

@@ -39,7 +39,7 @@ func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func(
 		}
 		return d.db.PostponeJob(ctx, claim.Job.ID, lockedDelay)
 	}
-	failed, err := d.db.FailJob(ctx, claim.Job.ID, reason)
+	failed, err := d.db.FailJob(ctx, claim, reason)
 	if failed {
 		d.metrics.jobs.WithLabelValues("failed").Inc()
 		d.Log.Error("job failed", "job", claim.Job.ID, "kind", claim.Job.Kind, "error", reason)
