@@ -81,11 +81,21 @@ func (db *DB) ClaimEdits(ctx context.Context, recent bool, busy []int32, timeout
 	})
 }
 
-// ClaimChunk claims a chunk of a table job or, with wholeJobs, any other job.
-// The rest is as for ClaimEdits.
-func (db *DB) ClaimChunk(ctx context.Context, wholeJobs bool, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
+// Scope says which jobs a worker takes.
+type Scope string
+
+// The scopes.
+const (
+	AllJobs   Scope = "all"
+	TableJobs Scope = "tables" // those on a user's table
+	CopyJobs  Scope = "copies" // conversions to another table
+)
+
+// ClaimChunk claims a chunk of a table job, or the whole of another job. The
+// rest is as for ClaimEdits.
+func (db *DB) ClaimChunk(ctx context.Context, scope Scope, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
 	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
-		return b.Queue(`SELECT pgtrans._claim_chunk($1)`, wholeJobs)
+		return b.Queue(`SELECT pgtrans._claim_chunk($1)`, string(scope))
 	})
 }
 

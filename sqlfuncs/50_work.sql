@@ -119,8 +119,9 @@ BEGIN
 END
 $$;
 
--- Claims a chunk of the job that has gone longest without progress. Whole jobs, such as fits, are claimed only with whole_jobs.
-CREATE OR REPLACE FUNCTION pgtrans._claim_chunk(whole_jobs boolean) RETURNS jsonb
+-- Claims a chunk of the job that has gone longest without progress. scope is 'all', 'tables' (no fits and the like) or 'copies' (only
+-- conversions to another table).
+CREATE OR REPLACE FUNCTION pgtrans._claim_chunk(scope text) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
     until timestamptz := clock_timestamp();
@@ -129,7 +130,8 @@ DECLARE
 BEGIN
     FOR j IN
         SELECT id, kind, conversion_id, max_rows_per_second, ordered_by FROM pgtrans.job
-        WHERE state IN ('queued', 'running') AND resume_at <= until AND (whole_jobs OR conversion_id IS NOT NULL)
+        WHERE state IN ('queued', 'running') AND resume_at <= until AND (scope = 'all' OR conversion_id IS NOT NULL)
+          AND (scope <> 'copies' OR (SELECT mode = 'convert' AND source_table <> target_table FROM pgtrans.conversion WHERE id = conversion_id))
         ORDER BY progress_at NULLS FIRST, id
     LOOP
         SELECT * INTO chunk FROM pgtrans.job_chunk WHERE job_id = j.id AND due <= until ORDER BY kind <> 'start', id LIMIT 1 FOR UPDATE SKIP LOCKED;

@@ -91,6 +91,7 @@ type daemon struct {
 	catalog *catalog.Catalog
 	metrics *metrics
 	wakers  map[repository.Channel]waker
+	spare   waker
 
 	edits    editState
 	pace     pace
@@ -114,7 +115,7 @@ func Run(ctx context.Context, config Config) error {
 		ID: strings.ToLower(rand.Text()[:8]), Host: host, PID: os.Getpid(), Version: config.Version, Workers: config.Workers,
 	}}
 	// A worker may need a second connection, to load a set or to watch for a cancellation.
-	db, err := repository.Open(ctx, config.DatabaseURL, repository.Options{Connections: 2*(config.Workers+editWorkers) + 4, Daemon: d.self.ID})
+	db, err := repository.Open(ctx, config.DatabaseURL, repository.Options{Connections: 2*(config.Workers+editWorkers) + 6, Daemon: d.self.ID})
 	if err != nil {
 		return err
 	}
@@ -155,6 +156,8 @@ func (d *daemon) work(parent context.Context) error {
 	d.wakers = map[repository.Channel]waker{
 		repository.EditChannel: newWaker(), repository.PointChannel: newWaker(), repository.JobChannel: newWaker(),
 	}
+	d.spare = newWaker()
+	group.Go(func() { d.loop(working, d.spare, d.spareStep) })
 	start := func(n int, channel repository.Channel, step step) {
 		for range n {
 			group.Go(func() { d.loop(working, d.wakers[channel], step) })

@@ -25,12 +25,13 @@ var wholeJobs = map[string]wholeJob{
 }
 
 func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
-	if wait := d.throttle.wait(); wait > 0 {
-		return false, wait, nil
-	}
 	// One worker always stays free for table jobs, unless it is the only one.
 	mayRunWhole := int(d.wholeJobs.Add(1)) <= max(d.Workers-1, 1)
-	claim, wait, err := d.db.ClaimChunk(ctx, mayRunWhole, d.BatchTimeout)
+	scope := repository.TableJobs
+	if mayRunWhole {
+		scope = repository.AllJobs
+	}
+	claim, wait, err := d.claimChunk(ctx, scope)
 	if claim != nil && claim.Conversion == nil {
 		defer d.wholeJobs.Add(-1)
 	} else {
@@ -43,7 +44,33 @@ func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
 		return false, wait, err
 	}
 	d.wakers[repository.JobChannel].wake()
-	return true, 0, d.settle(ctx, claim, func() error {
+	if c := claim.Conversion; c != nil && !c.InPlace && d.Workers > 1 {
+		d.spare.wake()
+	}
+	return true, 0, d.runChunk(ctx, claim)
+}
+
+// spareStep is that of one more worker, for conversions to another table. Those spend so much of their
+// time waiting for the write-ahead log that it makes them a tenth faster. It would slow those in place.
+func (d *daemon) spareStep(ctx context.Context) (bool, time.Duration, error) {
+	claim, _, err := d.claimChunk(ctx, repository.CopyJobs)
+	if claim == nil {
+		return false, 0, err
+	}
+	// This chunk may leave work that the sleeping workers do not know of.
+	defer d.wakers[repository.JobChannel].wake()
+	return true, 0, d.runChunk(ctx, claim)
+}
+
+func (d *daemon) claimChunk(ctx context.Context, scope repository.Scope) (*repository.Claim, time.Duration, error) {
+	if wait := d.throttle.wait(); wait > 0 {
+		return nil, wait, nil
+	}
+	return d.db.ClaimChunk(ctx, scope, d.BatchTimeout)
+}
+
+func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
+	return d.settle(ctx, claim, func() error {
 		var progress repository.Progress
 		var err error
 		switch {
