@@ -7,9 +7,6 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 )
 
-// chunkRows is the size of the key ranges into which a job is cut.
-const chunkRows = 10_000
-
 // Progress is what a committed batch achieved.
 type Progress struct {
 	// Rows were dealt with, Failed among them. Postponed ones come again.
@@ -51,10 +48,9 @@ func (c *Claim) Survey(ctx context.Context) (_ Progress, err error) {
 		k = call{action: "sweep", finish: "_finish_sweep"}
 	}
 	k.request[batchInfo], err = json.Marshal(struct {
-		AfterKey  *string `json:"after_key"`
-		LastKey   *string `json:"last_key"`
-		ChunkRows int     `json:"chunk_rows"`
-	}{c.work.AfterKey, c.work.LastKey, chunkRows})
+		AfterKey *string `json:"after_key"`
+		LastKey  *string `json:"last_key"`
+	}{c.work.AfterKey, c.work.LastKey})
 	if err != nil {
 		return Progress{}, err
 	}

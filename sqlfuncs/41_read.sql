@@ -6,13 +6,14 @@
 -- hides their length from the planner: it then fetches each row by index or tid and never scans the table.
 
 -- Cuts the table into key ranges for a fifth of a second; at first only briefly, since the other workers are waiting.
--- Request: {after_key, chunk_rows}. Reply: the last key of each range, and {rows, finished}.
+-- Request: {after_key}. Reply: the last key of each range, and {rows, finished}.
 CREATE OR REPLACE FUNCTION pgtrans._plan(l pgtrans._layout, request pgtrans._batch) RETURNS pgtrans._batch
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_sort = off
 SET DateStyle = ISO SET TimeZone = 'UTC' SET IntervalStyle = postgres SET extra_float_digits = 1 SET bytea_output = hex AS $$
 DECLARE
     after_key text := request.info ->> 'after_key';
-    chunk_rows integer := request.info ->> 'chunk_rows';
+    -- Long ranges save commits, and short ones keep all workers busy to the end.
+    chunk_rows integer := (SELECT CASE WHEN reltuples > 500000 THEN 10000 ELSE 5000 END FROM pg_class WHERE oid = l.source_table::regclass);
     deadline timestamptz := clock_timestamp() + CASE WHEN after_key IS NULL THEN interval '3 ms' ELSE interval '200 ms' END;
     keys text := pgtrans._key_columns(l.key, 't');
     rest text;

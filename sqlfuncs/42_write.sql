@@ -12,10 +12,10 @@ END
 $$;
 
 -- The new values of the rows of a batch that is passed as $1 to $8. A single status and set hold for all rows.
-CREATE OR REPLACE FUNCTION pgtrans._new_values(b pgtrans._batch) RETURNS text
+CREATE OR REPLACE FUNCTION pgtrans._new_values(statuses text[]) RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN 'pg_catalog.unnest((SELECT $5)) AS geometry, pg_catalog.unnest((SELECT $7)) AS residual, ' || CASE
-    WHEN pg_catalog.cardinality((b).statuses) = 1 THEN '$6[1] AS status, $8[1] AS set_id'
+    WHEN pg_catalog.cardinality(statuses) = 1 THEN '$6[1] AS status, $8[1] AS set_id'
     ELSE 'pg_catalog.unnest((SELECT $6)) AS status, pg_catalog.unnest((SELECT $8)) AS set_id' END;
 
 -- Runs a query on a batch, passed as $1 to $8, and a list of row numbers, passed as $9. Returns the numbers that it gives.
@@ -47,18 +47,15 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._insert_rows(l pgtrans._layout, b pgtrans._batch, overwrite boolean) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    PERFORM pgtrans._write_exactly(l, format(
-        'INSERT INTO %1$s (%2$s, %3$s, %4$s, %5$s, %6$s) SELECT %7$s, u.geometry::@postgis@.geometry, u.status, u.residual, u.set_id '
-        'FROM (SELECT pg_catalog.unnest($1) AS key, %8$s) u'
-        || CASE WHEN overwrite THEN ' ON CONFLICT (%2$s) DO UPDATE SET (%3$s, %4$s, %5$s, %6$s) = '
-                                    '(excluded.%3$s, excluded.%4$s, excluded.%5$s, excluded.%6$s)' ELSE '' END,
-        l.target_table, array_to_string((l.key).names, ', '), l.result, l.status, l.residual, l.set_id,
-        pgtrans._key_values(l.key, 'u.key'), pgtrans._new_values(b)), b, NULL, cardinality(b.keys));
-END
-$$;
+CREATE OR REPLACE FUNCTION pgtrans._insert_statement(l pgtrans._layout, statuses text[], overwrite boolean) RETURNS text
+LANGUAGE sql STABLE
+RETURN pg_catalog.format(
+    'INSERT INTO %1$s (%2$s, %3$s, %4$s, %5$s, %6$s) SELECT %7$s, u.geometry::@postgis@.geometry, u.status, u.residual, u.set_id '
+    'FROM (SELECT pg_catalog.unnest($1) AS key, %8$s) u'
+    || CASE WHEN overwrite THEN ' ON CONFLICT (%2$s) DO UPDATE SET (%3$s, %4$s, %5$s, %6$s) = '
+                                '(excluded.%3$s, excluded.%4$s, excluded.%5$s, excluded.%6$s)' ELSE '' END,
+    (l).target_table, pg_catalog.array_to_string((l).key.names, ', '), (l).result, (l).status, (l).residual, (l).set_id,
+    pgtrans._key_values((l).key, 'u.key'), pgtrans._new_values(statuses));
 
 -- Whether the table's own triggers could alter a write that no trigger of ours guards, as those of a watch do.
 CREATE OR REPLACE FUNCTION pgtrans._is_unguarded(c pgtrans.conversion) RETURNS boolean
@@ -82,7 +79,7 @@ DECLARE
     identity text := 'pg_catalog.unnest((SELECT $3)) AS tid, pg_catalog.unnest((SELECT $4)) AS version'
         || CASE WHEN l.plain THEN '' ELSE ', pg_catalog.unnest((SELECT $1)) AS key, pg_catalog.unnest((SELECT $2)) AS relation' END;
     number text := ', pg_catalog.unnest(ARRAY(SELECT pg_catalog.generate_series(1, pg_catalog.cardinality($3)))) AS n';
-    columns text := identity || ', ' || pgtrans._new_values(b);
+    columns text := identity || ', ' || pgtrans._new_values(b.statuses);
     set_values text := format('UPDATE %s t SET %s = u.geometry::@postgis@.geometry, %s = u.status, %s = u.residual, %s = u.set_id FROM ',
         l.source_table, l.result, l.status, l.residual, l.set_id);
     find text := format('SELECT u.n FROM (SELECT %s) u JOIN %s t ON %s', identity || number, l.source_table, guard);
@@ -142,7 +139,7 @@ BEGIN
     IF c.target_table = c.source_table THEN
         RETURN pgtrans._update_rows(c, l, b);
     END IF;
-    PERFORM pgtrans._insert_rows(l, b, overwrite);
+    PERFORM pgtrans._write_exactly(l, pgtrans._insert_statement(l, b.statuses, overwrite), b, NULL, cardinality(b.keys));
     RETURN '{}';
 END
 $$;

@@ -8,7 +8,7 @@ import (
 
 const (
 	firstRows = 32
-	mostRows  = 10_001 // one more than a chunk, which shows that the chunk is finished
+	mostRows  = 10_001 // one more than the longest chunk, which shows that the chunk is finished
 	// writeTarget is how long a batch may keep rows locked.
 	writeTarget = 150 * time.Millisecond
 	// slowestWrite keeps even a slow table's locks well below the server's deadlock timeout.

@@ -101,7 +101,7 @@ func (b *bench) pgtransd(ctx context.Context, args ...string) error {
 
 // serving runs fn beside a daemon with its default settings, and returns what the daemon used.
 func (b *bench) serving(ctx context.Context, fn func() error) (*os.ProcessState, error) {
-	daemon := b.command(ctx, "serve", "--http=", "--log-level", "warn")
+	daemon := b.command(ctx, "serve", "--http=", "--log-level", "error")
 	daemon.Stderr = os.Stderr
 	if err := daemon.Start(); err != nil {
 		return nil, err
