@@ -31,7 +31,7 @@ END
 $$;
 
 -- The same for a write that must take at least so many rows.
-CREATE OR REPLACE FUNCTION pgtrans._write_exactly(l pgtrans._layout, statement text, b pgtrans._batch, numbers integer[], expected integer) RETURNS void
+CREATE OR REPLACE FUNCTION pgtrans._write_at_least(l pgtrans._layout, statement text, b pgtrans._batch, numbers integer[], expected integer) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     written bigint;
@@ -96,7 +96,7 @@ BEGIN
     -- in the microsecond between test and write, lock_timeout ends our wait long before the editor looks for a deadlock.
     IF b.info @> '{"untouched": true}' AND NOT unguarded THEN
         BEGIN
-            PERFORM pgtrans._write_exactly(l, set_values || format('(SELECT %s) u WHERE %s', columns, guard) || ' AND t.xmax = ''0''::xid', b, NULL, total);
+            PERFORM pgtrans._write_at_least(l, set_values || format('(SELECT %s) u WHERE %s', columns, guard) || ' AND t.xmax = ''0''::xid', b, NULL, total);
             RETURN '{}';
         EXCEPTION WHEN SQLSTATE 'PT004' THEN
         END;
@@ -113,7 +113,7 @@ BEGIN
             columns || number, l.source_table, guard || among, l.result, l.status, l.residual, l.set_id), b, locked);
     END IF;
     IF locked <> '{}' OR total = 0 THEN
-        PERFORM pgtrans._write_exactly(l, set_values || CASE WHEN cardinality(locked) = total
+        PERFORM pgtrans._write_at_least(l, set_values || CASE WHEN cardinality(locked) = total
             THEN format('(SELECT %s) u WHERE %s', columns, guard)
             ELSE format('(SELECT %s) u WHERE %s', columns || number, guard || among) END, b, locked, cardinality(locked) - cardinality(unchanged));
     END IF;
@@ -139,7 +139,7 @@ BEGIN
     IF c.target_table = c.source_table THEN
         RETURN pgtrans._update_rows(c, l, b);
     END IF;
-    PERFORM pgtrans._write_exactly(l, pgtrans._insert_statement(l, b.statuses, overwrite), b, NULL, cardinality(b.keys));
+    PERFORM pgtrans._write_at_least(l, pgtrans._insert_statement(l, b.statuses, overwrite), b, NULL, cardinality(b.keys));
     RETURN '{}';
 END
 $$;
@@ -153,7 +153,7 @@ BEGIN
     IF pgtrans._is_unguarded(c) THEN
         RAISE SQLSTATE 'PT005';
     END IF;
-    PERFORM pgtrans._write_exactly(l, format($sql$
+    PERFORM pgtrans._write_at_least(l, format($sql$
         UPDATE ONLY %1$s t SET %2$s = pg_catalog.substr($5[1], (%6$s - 1) * %7$s + 5, %7$s - 4)::@postgis@.geometry,
                                %3$s = $6[1], %4$s = $7[%6$s], %5$s = $8[1]
         WHERE t.ctid = ANY ((SELECT $3)::tid[]) AND t.xmin = $4[%6$s] AND t.xmax = '0'::xid$sql$,
