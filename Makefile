@@ -26,7 +26,7 @@ soak:
 
 bench:
 	scripts/install-packages postgis proj gcc libproj
-	$(GO) run ./internal/bench/cmd $(ARGS)
+	$(GO) run ./internal/tools/bench/cmd $(ARGS)
 
 examples:
 	scripts/install-packages postgis

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 func pointOf(v []float64) Point { return LayoutOf(len(v) > 2, false).load(v) }
@@ -40,7 +40,7 @@ func TestConversionExamples(t *testing.T) {
 			Tolerance      float64 `json:"tolerance_m"`
 		}
 	}
-	testdata.Example(t, "01-04-conversions.json", &file)
+	fixture.Example(t, "01-04-conversions.json", &file)
 	if len(file.Cases) != 20 {
 		t.Fatalf("%d cases", len(file.Cases))
 	}
@@ -60,7 +60,7 @@ func TestAustrianExamples(t *testing.T) {
 		Tolerance float64 `json:"tolerance_m"`
 		Cases     []struct{ Coordinates map[int][]float64 }
 	}
-	testdata.Example(t, "austria.json", &file)
+	fixture.Example(t, "austria.json", &file)
 	bothPaths(t, func(t *testing.T, exact bool) {
 		t.Helper()
 		pairs := 0
@@ -91,7 +91,7 @@ func TestShiftsOfExample14(t *testing.T) {
 		Lat float64 `json:"lat_arcsec"`
 	}
 	var file struct{ DHDN, ED50 shifts }
-	testdata.Example(t, "14-shifts.json", &file)
+	fixture.Example(t, "14-shifts.json", &file)
 	for name, c := range map[string]struct {
 		shifts
 		srid int

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // gigsSystems are the EPSG systems of the GIGS files that are not built in.
@@ -110,7 +110,7 @@ func runGie(t *testing.T, text string, exact bool) (checks int) {
 }
 
 func TestGIGS(t *testing.T) {
-	files, err := filepath.Glob(testdata.Public(t, "gigs/*.gie"))
+	files, err := filepath.Glob(fixture.Public(t, "gigs/*.gie"))
 	if err != nil || len(files) == 0 {
 		t.Fatalf("no files: %v", err)
 	}
@@ -132,7 +132,7 @@ func TestGIGS(t *testing.T) {
 }
 
 func TestPrussianOrigins(t *testing.T) {
-	data, err := os.ReadFile(testdata.Public(t, "prussian-cadastral-origins.csv"))
+	data, err := os.ReadFile(fixture.Public(t, "prussian-cadastral-origins.csv"))
 	if err != nil {
 		t.Fatal(err)
 	}

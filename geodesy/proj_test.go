@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // agree holds both directions of both paths, and their round trips, within
@@ -54,7 +54,7 @@ func TestProjectionsAgreeWithPROJ(t *testing.T) {
 			t.Parallel()
 			to := parse(t, c.proj)
 			sources := scatter(t, to.Geographic(), c.area, 10000)
-			agree(t, to.Geographic(), to, Options{}, sources, testdata.CCT(t, c.proj, sources))
+			agree(t, to.Geographic(), to, Options{}, sources, fixture.CCT(t, c.proj, sources))
 		})
 	}
 }
@@ -86,14 +86,14 @@ func TestShiftsAgreeWithPROJ(t *testing.T) {
 			set := build(t, SetSpec{Source: MGI, Target: ETRS89, Method: c.method, Parameters: []byte("{" + c.parameters + "}")})
 			steps := "+proj=pipeline +step +inv " + from.ProjString() + " " + c.steps + " +step " + to.ProjString()
 			sources := scatter(t, from, austria, 2000)
-			agree(t, from, to, Options{Set: set, Heights: EllipsoidalHeights}, sources, testdata.CCT(t, steps, sources))
+			agree(t, from, to, Options{Set: set, Heights: EllipsoidalHeights}, sources, fixture.CCT(t, steps, sources))
 
 			// Kept heights give the plan position at height 0 on Bessel's ellipsoid.
 			level := slices.Clone(sources)
 			for i := range level {
 				level[i].Z = 0
 			}
-			targets := testdata.CCT(t, steps, level)
+			targets := fixture.CCT(t, steps, level)
 			for i := range targets {
 				targets[i].Z = sources[i].Z
 			}

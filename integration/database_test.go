@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 // patience is how long a test waits for something that must happen. It is no measure of speed.

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // runDemo runs the demo in an empty folder, in an environment that points at
@@ -78,7 +78,7 @@ func TestDemoKeepsItsDatabaseAndDaemon(t *testing.T) {
 		Expect    struct{ Points map[string][2]float64 }
 		Tolerance struct{ Points float64 }
 	}
-	testdata.Example(t, "07.4.2-affine-idw2.json", &example)
+	fixture.Example(t, "07.4.2-affine-idw2.json", &example)
 	for name, want := range example.Expect.Points {
 		db.want(`SELECT bool_and(abs(ST_X(q) - $2) <= $4 AND abs(ST_Y(q) - $3) <= $4)
 			FROM pgtrans.point p, field f, generate_series(1, 3) i, ST_PointN(ST_Boundary(f.fitted), i) q

@@ -8,13 +8,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 func projectFile(t *testing.T, name string) string {
 	t.Helper()
-	data, err := os.ReadFile(filepath.Join(testdata.Root(t), name))
+	data, err := os.ReadFile(filepath.Join(fixture.Root(t), name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -28,7 +28,7 @@ func composeConfig(t *testing.T, dotEnv string) (string, error) {
 	if err := os.WriteFile(envFile, []byte(dotEnv), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	args := []string{"docker-compose", "--env-file", envFile, "-f", filepath.Join(testdata.Root(t), "docker-compose.yml"), "config"}
+	args := []string{"docker-compose", "--env-file", envFile, "-f", filepath.Join(fixture.Root(t), "docker-compose.yml"), "config"}
 	if _, err := exec.LookPath(args[0]); err != nil {
 		args = append([]string{"docker", "compose"}, args[1:]...)
 	}

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 var writeExamples = flag.Bool("write-examples", false, "rewrite docs/examples.md")
@@ -63,7 +63,7 @@ CREATE VIEW residuals AS
 func (db *database) psql(script string) {
 	db.t.Helper()
 	cmd := exec.CommandContext(db.t.Context(), db.cluster.Bin("psql"), "-X", "-q", "-v", "ON_ERROR_STOP=1", db.url)
-	cmd.Dir, cmd.Env, cmd.Stdin = testdata.Root(db.t), localpg.Environ(), strings.NewReader(script)
+	cmd.Dir, cmd.Env, cmd.Stdin = fixture.Root(db.t), localpg.Environ(), strings.NewReader(script)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		db.t.Fatalf("%s\n%v\n%s", script, err, out)
 	}
@@ -126,7 +126,7 @@ func TestExamplesPage(t *testing.T) {
 		"\n## Preparation\n\nStart psql in the repository's root, on a scratch database with `pgtransd serve` running, and go through the sections in order.\n\n" +
 		"```sql\n" + examplesHelpers + "\n```\n" + sections.String()
 
-	path := filepath.Join(testdata.Root(t), "docs", "examples.md")
+	path := filepath.Join(fixture.Root(t), "docs", "examples.md")
 	if *writeExamples && !t.Failed() {
 		if err := os.WriteFile(path, []byte(page), 0o644); err != nil {
 			t.Fatal(err)
@@ -146,7 +146,7 @@ type exampleFile struct {
 func figure[T any](f exampleFile, path ...string) (v T) {
 	f.t.Helper()
 	var raw json.RawMessage
-	testdata.Example(f.t, f.name+".json", &raw)
+	fixture.Example(f.t, f.name+".json", &raw)
 	for _, key := range path {
 		var object map[string]json.RawMessage
 		if err := json.Unmarshal(raw, &object); err != nil {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // saveFile writes a file into the test's own folder and returns its path.
@@ -68,7 +68,7 @@ type villageExample struct {
 // villageFiles saves worked example 7.3 as a German office would.
 func villageFiles(t testing.TB) (e villageExample, source, target string) {
 	t.Helper()
-	testdata.Example(t, "07.3-similarity.json", &e)
+	fixture.Example(t, "07.3-similarity.json", &e)
 	list := func(points map[string][]float64) string {
 		text := "Koordinatenverzeichnis\r\nPKZ;X;Y\r\n"
 		for _, name := range slices.Sorted(maps.Keys(points)) {
@@ -94,7 +94,7 @@ func TestWrongArgumentsAreUsageErrors(t *testing.T) {
 
 func TestTransformWithoutDatabase(t *testing.T) {
 	t.Parallel()
-	beta := testdata.ProjGrid(t, "BETA2007.gsb")
+	beta := fixture.ProjGrid(t, "BETA2007.gsb")
 	const point = "007 3456711.57 5423083.85 200\n"
 	o := offline(t, 0, point, "transform", "--from", "31467", "--to", "EPSG:25832", "--grid", beta)
 	wantRow(t, o.stdout, "007", 0.001, 456653.484, 5421354.117, 200)
@@ -103,11 +103,11 @@ func TestTransformWithoutDatabase(t *testing.T) {
 		"--to", "+proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel")
 	wantRow(t, back.stdout, "007", 0.0001, 3456711.57, 5423083.85, 200)
 
-	o = offline(t, 0, "name,east,north\nA,717134,261162", "transform", "--from", "21781", "--to", "2056", "--grid", testdata.ProjGrid(t, "CHENYX06a.gsb"))
+	o = offline(t, 0, "name,east,north\nA,717134,261162", "transform", "--from", "21781", "--to", "2056", "--grid", fixture.ProjGrid(t, "CHENYX06a.gsb"))
 	wantRow(t, o.stdout, "A", 0.001, 2717134.808, 1261161.698)
 
-	geoid := testdata.ProjGrid(t, "egm96_15.gtx")
-	n := testdata.CCT(t, "+proj=vgridshift +multiplier=1 +grids="+geoid, []struct{ X, Y, Z float64 }{{16.4, 48.2, 0}})[0].Z
+	geoid := fixture.ProjGrid(t, "egm96_15.gtx")
+	n := fixture.CCT(t, "+proj=vgridshift +multiplier=1 +grids="+geoid, []struct{ X, Y, Z float64 }{{16.4, 48.2, 0}})[0].Z
 	o = offline(t, 0, "name,lon,lat,h\nA,16.4,48.2,200", "transform", "--from", "4326", "--to", "4326", "--heights", geoid, "--inverse")
 	wantRow(t, o.stdout, "A", 0.0001, 16.4, 48.2, 200-n)
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // fitExample is a worked example, whose parts the tests hand to SQL as JSON.
@@ -26,7 +26,7 @@ type fitExample struct {
 func readFitExample(t *testing.T, name string) *fitExample {
 	t.Helper()
 	var e fitExample
-	testdata.Example(t, name+".json", &e)
+	fixture.Example(t, name+".json", &e)
 	return &e
 }
 
@@ -215,7 +215,7 @@ func TestFitExamplesWithHeights(t *testing.T) {
 func TestFitHeightSets(t *testing.T) {
 	db := servedDatabase(t)
 	var examples json.RawMessage
-	testdata.Example(t, "05-06-heights.json", &examples)
+	fixture.Example(t, "05-06-heights.json", &examples)
 	db.exec(`CREATE TABLE example AS SELECT $1::jsonb -> '5' AS five, $1::jsonb -> '6' AS six`, examples)
 
 	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom)

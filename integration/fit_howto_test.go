@@ -7,14 +7,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // TestFitHowTo runs each SQL block of the page. Where a text block follows, the
 // last statement must give its rows.
 func TestFitHowTo(t *testing.T) {
 	db := servedDatabase(t)
-	page, err := os.ReadFile(filepath.Join(testdata.Root(t), "docs", "howto-fit.md"))
+	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", "howto-fit.md"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
-	"github.com/pgtrans/pgtrans/internal/fitjob"
+	"github.com/pgtrans/pgtrans/internal/job/fitjob"
 	"github.com/pgtrans/pgtrans/repository"
 )
 

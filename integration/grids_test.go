@@ -11,7 +11,7 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/grid"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // loadHintedGrid does what the hint of a refused conversion says.
@@ -22,7 +22,7 @@ func loadHintedGrid(s *session, source, target int) {
 	hint := s.wantError(fmt.Sprintf(`SELECT pgtrans.convert_table('%s', %d)`, table, target), "pgtransd grid load").Hint
 	args := strings.Fields(regexp.MustCompile(`grid load .* --default`).FindString(hint))
 	wantText(s.t, offline(s.t, 1, "1 2", "transform", "--from", fmt.Sprint(source), "--to", fmt.Sprint(target)).stderr, "--grid "+args[2])
-	args[2] = testdata.ProjGrid(s.t, filepath.Base(args[2]))
+	args[2] = fixture.ProjGrid(s.t, filepath.Base(args[2]))
 	s.cli(args...)
 }
 
@@ -54,9 +54,9 @@ func TestGridPitfalls(t *testing.T) {
 }
 
 func TestOfficialBeTA2007PointsThroughTheDaemon(t *testing.T) {
-	text := loadFile(t, testdata.Public(t, "grids/DHDN_ETRS89.gie"))
+	text := loadFile(t, fixture.Public(t, "grids/DHDN_ETRS89.gie"))
 	db := servedDatabase(t)
-	db.cli("grid", "load", testdata.ProjGrid(t, "BETA2007.gsb"), "--name", "beta", "--from", "31467", "--to", "25832", "--default")
+	db.cli("grid", "load", fixture.ProjGrid(t, "BETA2007.gsb"), "--name", "beta", "--from", "31467", "--to", "25832", "--default")
 	db.exec(`
 		CREATE TABLE pair AS
 		WITH system(label, srid) AS (VALUES ('DE_DHDN_Lat-Lon', 4314), ('DE_DHDN_3GK2', 31466), ('DE_DHDN_3GK3', 31467), ('DE_DHDN_3GK4', 31468),
@@ -72,7 +72,7 @@ func TestOfficialBeTA2007PointsThroughTheDaemon(t *testing.T) {
 
 func TestGridLoad(t *testing.T) {
 	db := servedDatabase(t)
-	beta := testdata.ProjGrid(t, "BETA2007.gsb")
+	beta := fixture.ProjGrid(t, "BETA2007.gsb")
 	load := func(path string, more ...string) []string {
 		return append([]string{"grid", "load", path, "--name", "grid"}, more...)
 	}
@@ -95,12 +95,12 @@ func TestGridLoad(t *testing.T) {
 	db.cli(load(path, "--from", "4314", "--to", "4258", "--accuracy", "0.05")...)
 	db.cliFails(load(beta, "--from", "4314", "--to", "4258"), "already exists")
 
-	geoid := testdata.ProjGrid(t, "egm96_15.gtx")
+	geoid := fixture.ProjGrid(t, "egm96_15.gtx")
 	db.cli("grid", "load", geoid, "--name", "egm96", "--from", "4326")
 	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom, target_srid, parameter_set, heights)
 		VALUES ('p', 'a', 'SRID=4314;POINT(10.5 50.9 300)', 4258, 'grid', 'egm96')`)
 	db.eventually(`SELECT status, message FROM pgtrans.point`, "ok|NULL")
-	want := testdata.CCT(t, "+proj=vgridshift +multiplier=1 +grids="+geoid, []geodesy.Point{{X: 10.51, Y: 50.9 + 1.0/3600, Z: 300}})[0]
+	want := fixture.CCT(t, "+proj=vgridshift +multiplier=1 +grids="+geoid, []geodesy.Point{{X: 10.51, Y: 50.9 + 1.0/3600, Z: 300}})[0]
 	db.want(`SELECT ST_3DDistance(result, ST_SetSRID(ST_MakePoint($1, $2, $3), 4258)) < 1e-8 FROM pgtrans.point`, "t", want.X, want.Y, want.Z)
 }
 
@@ -112,7 +112,7 @@ func TestSetsMoveBetweenDatabases(t *testing.T) {
 	saved := filepath.Join(t.TempDir(), "village.json")
 	offline(t, 0, "", "fit", source, target, "--from", "31466", "--to", "31466", "--distribution", "multiquadric", "--save", saved)
 	first.cli("set", "import", saved)
-	first.cli("grid", "load", testdata.ProjGrid(t, "BETA2007.gsb"), "--name", "beta", "--from", "31466", "--to", "25832")
+	first.cli("grid", "load", fixture.ProjGrid(t, "BETA2007.gsb"), "--name", "beta", "--from", "31466", "--to", "25832")
 	first.exec(`SELECT pgtrans.define_set('own', 31466, 25832, 'helmert',
 		'{"tx": 598.123456789012, "ty": 73.7, "tz": 418.2, "rz": -2.455, "convention": "position_vector"}', area => ST_MakeEnvelope(6, 50, 9.1, 52.3, 4326))`)
 
@@ -172,7 +172,7 @@ func TestSetExportsRunInPROJ(t *testing.T) {
 		if len(points) < 5 {
 			t.Fatalf("too few points inside the hull:\n%s", ours)
 		}
-		for i, p := range testdata.CCT(t, c.export.stdout, points) {
+		for i, p := range fixture.CCT(t, c.export.stdout, points) {
 			wantRow(t, ours, names[i], millimetres/1000, p.X, p.Y)
 		}
 	}

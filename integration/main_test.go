@@ -12,7 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 var (

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 const sources = "SELECT md5(string_agg(geom::text, '' ORDER BY id)), count(geom) FROM parcel"

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 func get(t *testing.T, url string) (int, string) {

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 // daemonRole is a member of pgtrans_daemon and has no other rights.

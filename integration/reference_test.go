@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // TestPagesRunInPsql feeds the SQL of a page to psql, as a reader would.
@@ -17,7 +17,7 @@ func TestPagesRunInPsql(t *testing.T) {
 		"README.md":   {"POLYGON((601920", "|ok|"},
 		"docs/sql.md": {"pending", "done|1|1|0", "P1|"},
 	} {
-		text, err := os.ReadFile(filepath.Join(testdata.Root(t), page))
+		text, err := os.ReadFile(filepath.Join(fixture.Root(t), page))
 		if err != nil {
 			t.Fatal(err)
 		}

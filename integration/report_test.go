@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -113,7 +113,7 @@ func TestReportCommandOnSetsAndMistakes(t *testing.T) {
 func TestFitReportKeepsWhatWasFitted(t *testing.T) {
 	db := servedDatabase(t)
 	var example struct{ Source, Target map[string][2]float64 }
-	testdata.Example(t, "07.1-blunder.json", &example)
+	fixture.Example(t, "07.1-blunder.json", &example)
 	for set, points := range map[string]map[string][2]float64{"old": example.Source, "new": example.Target} {
 		db.exec(`INSERT INTO pgtrans.point (point_set, name, geom)
 			SELECT $1, key, ST_SetSRID(ST_Point((value ->> 0)::float8, (value ->> 1)::float8), 31466) FROM jsonb_each($2)`, set, points)

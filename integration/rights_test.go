@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/localpg"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 // neighbours returns two operators. alice's table secret is watched and has a failed row; bob has no right on it.

@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // stationField holds true coordinates, measured without error from two
@@ -225,7 +225,7 @@ func TestSurveyMistakesRaiseAtTheCall(t *testing.T) {
 
 func TestSurveyMethodsPage(t *testing.T) {
 	db := servedDatabase(t)
-	page, err := os.ReadFile(filepath.Join(testdata.Root(t), "docs", "survey-methods.md"))
+	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", "survey-methods.md"))
 	if err != nil {
 		t.Fatal(err)
 	}

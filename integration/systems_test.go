@@ -16,7 +16,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgtrans/pgtrans/geodesy"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 func TestConversionExamples(t *testing.T) {
@@ -29,7 +29,7 @@ func TestConversionExamples(t *testing.T) {
 			Tolerance      float64 `json:"tolerance_m"`
 		}
 	}
-	testdata.Example(t, "01-04-conversions.json", &conversions)
+	fixture.Example(t, "01-04-conversions.json", &conversions)
 	own := map[string]int{}
 	srid := func(raw json.RawMessage) int {
 		if srid, err := strconv.Atoi(string(raw)); err == nil {
@@ -53,7 +53,7 @@ func TestConversionExamples(t *testing.T) {
 			Coordinates map[int][]float64
 		}
 	}
-	testdata.Example(t, "austria.json", &austria)
+	fixture.Example(t, "austria.json", &austria)
 	for _, c := range austria.Cases {
 		for from, at := range c.Coordinates {
 			for to, want := range c.Coordinates {
@@ -68,7 +68,7 @@ func TestConversionExamples(t *testing.T) {
 		Lat float64   `json:"lat_arcsec"`
 	}
 	var nrw struct{ DHDN, ED50 shifts }
-	testdata.Example(t, "14-shifts.json", &nrw)
+	fixture.Example(t, "14-shifts.json", &nrw)
 	for set, c := range map[string]struct {
 		shifts
 		srid      int
@@ -212,7 +212,7 @@ func TestSQLAndGoReadSystemsAlike(t *testing.T) {
 
 func (s *session) loadWKT(file string, srid int) {
 	s.t.Helper()
-	f, err := os.Open(testdata.Public(s.t, "cadastre/"+file))
+	f, err := os.Open(fixture.Public(s.t, "cadastre/"+file))
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -265,7 +265,7 @@ func TestRealParcelsGoThereAndBack(t *testing.T) {
 
 func TestSystemsPage(t *testing.T) {
 	db := newDatabase(t)
-	page, err := os.ReadFile(filepath.Join(testdata.Root(t), "docs", "systems.md"))
+	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", "systems.md"))
 	if err != nil {
 		t.Fatal(err)
 	}

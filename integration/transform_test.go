@@ -12,8 +12,8 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
-	"github.com/pgtrans/pgtrans/internal/paramset"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 type namedPoints map[string][]float64
@@ -72,7 +72,7 @@ func TestTransformConformsOnFittedExamples(t *testing.T) {
 		"11.4-spatial", "12-ed50", "13-gnss", "15-deformation",
 	} {
 		var e conformanceExample
-		testdata.Example(t, name+".json", &e)
+		fixture.Example(t, name+".json", &e)
 		for _, method := range []distribute.Method{e.Distribution, distribute.TIN} {
 			if method == distribute.TIN && !strings.HasPrefix(name, "07.4.1") && !strings.HasPrefix(name, "13") {
 				continue
@@ -107,7 +107,7 @@ func TestTransformConformsOnSteepCorrections(t *testing.T) {
 func TestTransformConformsOnHeights(t *testing.T) {
 	tr := newTrials(t)
 	var e conformanceExample
-	testdata.Example(t, "11.4-spatial.json", &e)
+	fixture.Example(t, "11.4-spatial.json", &e)
 	gk, utm := e.GaussKrueger.in(t, 31466), e.UTM.in(t, 4647)
 	tr.storeFit("spatial", gk, utm, fit.Options{Model: fit.Helmert7, SourceUndulation: 0.35})
 	tr.storeFit("spatial from ETRS89", utm, gk, fit.Options{Model: fit.Translation3, Distribution: distribute.Multiquadric})
@@ -124,7 +124,7 @@ func TestTransformConformsOnHeights(t *testing.T) {
 	var heights struct {
 		Six struct{ Source, Target map[string]float64 } `json:"6"`
 	}
-	testdata.Example(t, "05-06-heights.json", &heights)
+	fixture.Example(t, "05-06-heights.json", &heights)
 	benchMarks := func(levels map[string]float64) fit.PointSet {
 		points := namedPoints{}
 		for name, z := range levels {
@@ -234,7 +234,7 @@ func TestTransformNeedsNoDaemon(t *testing.T) {
 	db.cli("migrate")
 	db.want("SELECT count(transform) FROM utm", "50")
 
-	path := testdata.ProjGrid(t, "BETA2007.gsb")
+	path := fixture.ProjGrid(t, "BETA2007.gsb")
 	data, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)

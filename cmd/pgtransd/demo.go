@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/pgtrans/pgtrans/internal/demo"
 	"github.com/pgtrans/pgtrans/internal/report"
+	"github.com/pgtrans/pgtrans/internal/tools/demo"
 )
 
 func (a *app) demoCommand() *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/pgtrans/pgtrans/internal/pointfile"
-	"github.com/pgtrans/pgtrans/internal/pointio"
+	"github.com/pgtrans/pgtrans/internal/points/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/pointtable"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -32,7 +32,7 @@ and the exit code is 3. Parameter sets leave through "pgtransd set export".`,
 				return err
 			}
 			return a.withDatabase(cmd.Context(), func(db *repository.DB) error {
-				points, srid, err := pointio.Export(cmd.Context(), db.Store, set, results)
+				points, srid, err := pointtable.Export(cmd.Context(), db.Store, set, results)
 				if err != nil {
 					return err
 				}

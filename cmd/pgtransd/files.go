@@ -13,16 +13,16 @@ import (
 	"golang.org/x/term"
 
 	"github.com/pgtrans/pgtrans/geodesy"
-	"github.com/pgtrans/pgtrans/internal/catalog"
-	"github.com/pgtrans/pgtrans/internal/offline"
-	"github.com/pgtrans/pgtrans/internal/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
-var builtinSystems offline.Systems = geodesy.BuiltinSystem
+var builtinSystems standalone.Systems = geodesy.BuiltinSystem
 
-func storedSystems(ctx context.Context, db *repository.DB) offline.Systems {
-	return func(srid int) (*geodesy.System, error) { return catalog.System(ctx, db.Store, srid) }
+func storedSystems(ctx context.Context, db *repository.DB) standalone.Systems {
+	return func(srid int) (*geodesy.System, error) { return setstore.System(ctx, db.Store, srid) }
 }
 
 func usageErrorf(cmd *cobra.Command, format string, args ...any) error {
@@ -30,7 +30,7 @@ func usageErrorf(cmd *cobra.Command, format string, args ...any) error {
 }
 
 // parseSystem reads the value of a flag, and returns nil if it was not given.
-func parseSystem(cmd *cobra.Command, flag string, systems offline.Systems) (*geodesy.System, error) {
+func parseSystem(cmd *cobra.Command, flag string, systems standalone.Systems) (*geodesy.System, error) {
 	system, err := systems.Parse(cmd.Flag(flag).Value.String())
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
@@ -134,7 +134,7 @@ func readPoints(cmd *cobra.Command, file *pointfile.File, side pointfile.Side, s
 }
 
 // statedSystem returns the system of a flag, else the one that the file states, else nil.
-func statedSystem(cmd *cobra.Command, flag string, systems offline.Systems, file *pointfile.File, side pointfile.Side) (*geodesy.System, error) {
+func statedSystem(cmd *cobra.Command, flag string, systems standalone.Systems, file *pointfile.File, side pointfile.Side) (*geodesy.System, error) {
 	if system, err := parseSystem(cmd, flag, systems); system != nil || err != nil || file.SRID(side) == 0 {
 		return system, err
 	}

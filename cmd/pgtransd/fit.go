@@ -12,10 +12,10 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
-	"github.com/pgtrans/pgtrans/internal/offline"
-	"github.com/pgtrans/pgtrans/internal/paramset"
-	"github.com/pgtrans/pgtrans/internal/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
 	"github.com/pgtrans/pgtrans/internal/report"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
 )
 
 type fitFlags struct {
@@ -80,7 +80,7 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 	if err := cmp.Or(err, languageErr); err != nil {
 		return usageErrorf(cmd, "%w", err)
 	}
-	if f.save != "" && f.save != "-" && !offline.IsSetFile(f.save) {
+	if f.save != "" && f.save != "-" && !standalone.IsSetFile(f.save) {
 		return usageErrorf(cmd, "the name of the --save file must end in .json")
 	}
 	if err := cmp.Or(f.out.check(cmd, args...), keepInputs(f.report, args...), keepInputs(f.save, args...)); err != nil {
@@ -93,7 +93,7 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.completeOptions(cmd, source, target); err != nil {
 		return err
 	}
-	result, err := offline.Fit(cmd.Context(), source, target, f.options)
+	result, err := standalone.Fit(cmd.Context(), source, target, f.options)
 	if err != nil {
 		return err
 	}
@@ -127,11 +127,11 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 	if f.out.path == "" {
 		return nil
 	}
-	results, system := offline.Transformed(result, source, target)
+	results, system := standalone.Transformed(result, source, target)
 	return f.out.write(cmd, results, system)
 }
 
-func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target offline.Side, err error) {
+func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target standalone.Side, err error) {
 	sourceFile, err := f.in.parse(cmd, args[0])
 	if err != nil {
 		return source, target, err
@@ -155,7 +155,7 @@ func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target offli
 	return source, target, err
 }
 
-func (f *fitFlags) readSide(cmd *cobra.Command, file *pointfile.File, side pointfile.Side, flag string) (s offline.Side, err error) {
+func (f *fitFlags) readSide(cmd *cobra.Command, file *pointfile.File, side pointfile.Side, flag string) (s standalone.Side, err error) {
 	if s.System, err = statedSystem(cmd, flag, builtinSystems, file, side); err != nil {
 		return s, err
 	}
@@ -171,12 +171,12 @@ func (f *fitFlags) readSide(cmd *cobra.Command, file *pointfile.File, side point
 	return s, s.Check(s.System)
 }
 
-func (f *fitFlags) completeOptions(cmd *cobra.Command, source, target offline.Side) (err error) {
+func (f *fitFlags) completeOptions(cmd *cobra.Command, source, target standalone.Side) (err error) {
 	heights := func(path string, system *geodesy.System) (*geodesy.HeightSet, error) {
 		if path == "" {
 			return nil, nil
 		}
-		set, err := offline.ReadHeights(path, system)
+		set, err := standalone.ReadHeights(path, system)
 		if err != nil {
 			return nil, err
 		}

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgtrans/pgtrans/internal/catalog"
-	"github.com/pgtrans/pgtrans/internal/offline"
-	"github.com/pgtrans/pgtrans/internal/paramset"
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -44,7 +44,7 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
   pgtransd grid load /usr/share/proj/egm96_15.gtx --name egm96 --from 4326`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			data, err := offline.ReadFile(args[0])
+			data, err := standalone.ReadFile(args[0])
 			if err != nil {
 				return err
 			}
@@ -90,7 +90,7 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
 
 // addSet stores a set and says how it is used.
 func addSet(cmd *cobra.Command, db *repository.DB, set *paramset.Built, isDefault bool) error {
-	id, err := catalog.Add(cmd.Context(), db, set.Set, isDefault)
+	id, err := setstore.Add(cmd.Context(), db, set.Set, isDefault)
 	if err != nil {
 		return err
 	}

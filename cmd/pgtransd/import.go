@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgtrans/pgtrans/internal/offline"
-	"github.com/pgtrans/pgtrans/internal/pointfile"
-	"github.com/pgtrans/pgtrans/internal/pointio"
+	"github.com/pgtrans/pgtrans/internal/points/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/pointtable"
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -65,7 +65,7 @@ func (f *importFlags) check(cmd *cobra.Command) (err error) {
 	case given("target-srid") && f.targetSet == "":
 		return usageErrorf(cmd, "--target-srid goes with --target-set; to have the points transformed, use --transform-to")
 	case f.transformTo != "":
-		if f.order.TargetSRID, err = offline.ParseSRID(f.transformTo); err != nil {
+		if f.order.TargetSRID, err = standalone.ParseSRID(f.transformTo); err != nil {
 			return usageErrorf(cmd, "--transform-to: %w", err)
 		}
 	case given("parameter-set") || given("heights") || given("inverse"):
@@ -91,7 +91,7 @@ func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile
 	if f.transformTo != "" {
 		first.Order = &f.order
 	}
-	imports := []pointio.Import{first}
+	imports := []pointtable.Import{first}
 	if f.targetSet != "" {
 		second, err := f.prepare(cmd, db, file, pointfile.Target, f.targetSet, "target-srid")
 		if err != nil {
@@ -99,7 +99,7 @@ func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile
 		}
 		imports = append(imports, second)
 	}
-	counts := make([]pointio.Counts, len(imports))
+	counts := make([]pointtable.Counts, len(imports))
 	err = db.InTransaction(cmd.Context(), func(store repository.Store) (err error) {
 		for i := 0; i < len(imports) && err == nil; i++ {
 			counts[i], err = imports[i].Run(cmd.Context(), store)
@@ -122,11 +122,11 @@ func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile
 	return nil
 }
 
-func (f *importFlags) prepare(cmd *cobra.Command, db *repository.DB, file *pointfile.File, side pointfile.Side, set, flag string) (pointio.Import, error) {
-	im := pointio.Import{Set: set, SRID: file.SRID(side), Replace: f.replace}
+func (f *importFlags) prepare(cmd *cobra.Command, db *repository.DB, file *pointfile.File, side pointfile.Side, set, flag string) (pointtable.Import, error) {
+	im := pointtable.Import{Set: set, SRID: file.SRID(side), Replace: f.replace}
 	var err error
 	if text := cmd.Flag(flag).Value.String(); text != "" {
-		if im.SRID, err = offline.ParseSRID(text); err != nil {
+		if im.SRID, err = standalone.ParseSRID(text); err != nil {
 			return im, usageErrorf(cmd, "--%s: %w", flag, err)
 		}
 	} else if im.SRID == 0 {

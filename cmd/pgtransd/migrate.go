@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -18,7 +18,7 @@ func (a *app) migrateCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return a.connect(cmd.Context(), func(db *repository.DB) error {
-				m, err := db.Migrate(cmd.Context(), to, catalog.BuiltIn())
+				m, err := db.Migrate(cmd.Context(), to, setstore.BuiltIn())
 				if err != nil {
 					return err
 				}

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgtrans/pgtrans/geodesy"
-	"github.com/pgtrans/pgtrans/internal/catalog"
-	"github.com/pgtrans/pgtrans/internal/export"
-	"github.com/pgtrans/pgtrans/internal/offline"
-	"github.com/pgtrans/pgtrans/internal/paramset"
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
+	"github.com/pgtrans/pgtrans/internal/sets/export"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -32,7 +32,7 @@ func (a *app) setImportCommand() *cobra.Command {
 		Example: `  pgtransd set export village --database "$TEST" | pgtransd set import - --database "$PRODUCTION"`,
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			set, err := readInput(cmd, args[0], offline.ReadSetFrom)
+			set, err := readInput(cmd, args[0], standalone.ReadSetFrom)
 			if err != nil {
 				return err
 			}
@@ -76,10 +76,10 @@ All but json print their largest error.`,
 			}
 			var set *paramset.Built
 			var err error
-			if offline.IsSetFile(args[0]) {
-				set, err = offline.ReadSet(args[0])
+			if standalone.IsSetFile(args[0]) {
+				set, err = standalone.ReadSet(args[0])
 			} else if a.url() == "" {
-				set, err = offline.BuiltinSet(args[0])
+				set, err = standalone.BuiltinSet(args[0])
 			}
 			switch {
 			case err != nil:
@@ -88,7 +88,7 @@ All but json print their largest error.`,
 				return f.run(cmd, set, builtinSystems)
 			}
 			return a.withDatabase(cmd.Context(), func(db *repository.DB) error {
-				if set, err = catalog.Named(cmd.Context(), db.Store, args[0]); err != nil {
+				if set, err = setstore.Named(cmd.Context(), db.Store, args[0]); err != nil {
 					return err
 				}
 				return f.run(cmd, set, storedSystems(cmd.Context(), db))
@@ -138,7 +138,7 @@ func (f *setExportFlags) check(cmd *cobra.Command, name string) error {
 	return keepInputs(f.path, name)
 }
 
-func (f *setExportFlags) run(cmd *cobra.Command, set *paramset.Built, systems offline.Systems) (err error) {
+func (f *setExportFlags) run(cmd *cobra.Command, set *paramset.Built, systems standalone.Systems) (err error) {
 	if f.format == "json" {
 		return writeOutput(cmd, f.path, set.WriteJSON)
 	}

@@ -3,15 +3,15 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/pgtrans/pgtrans/internal/offline"
-	"github.com/pgtrans/pgtrans/internal/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/pointfile"
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
 )
 
 func transformCommand() *cobra.Command {
 	var (
 		in    readFlags
 		out   writeFlags
-		order offline.Order
+		order standalone.Order
 	)
 	cmd := &cobra.Command{
 		Use:   "transform [FILE]",
@@ -51,7 +51,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 			if err != nil {
 				return err
 			}
-			results, err := offline.Transform(cmd.Context(), list, route)
+			results, err := standalone.Transform(cmd.Context(), list, route)
 			if err != nil {
 				return err
 			}

@@ -15,7 +15,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/block"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 func (s *simulation) adjust(tb testing.TB) *block.Result {
@@ -53,7 +53,7 @@ func TestExample10(t *testing.T) {
 		Tolerance   map[string]float64
 		Expect      map[string]map[string]space.Vec
 	}
-	testdata.Example(t, "10-block.json", &example)
+	fixture.Example(t, "10-block.json", &example)
 	s := simulation{options: block.Options{Sigma: example.ModelSigma, CentreSigma: example.CentreSigma, Centres: example.Centres, HeightTies: example.HeightTies}}
 	for _, name := range slices.Sorted(maps.Keys(example.Models)) {
 		m := block.Model{Name: name}

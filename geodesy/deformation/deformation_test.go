@@ -16,7 +16,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy/deformation"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 func system(tb testing.TB, srid int) *geodesy.System {
@@ -76,7 +76,7 @@ func TestExample15(t *testing.T) {
 		}
 		Tolerance map[string]float64
 	}
-	testdata.Example(t, "15-deformation.json", &example)
+	fixture.Example(t, "15-deformation.json", &example)
 	e := epochs{fit.PointSet{System: system(t, 0)}, fit.PointSet{System: system(t, 0)}, deformation.Options{Sigma: example.Sigma}}
 	for _, name := range slices.Sorted(maps.Keys(example.Source)) {
 		e.first.Points = append(e.first.Points, point(name, example.Source[name]))

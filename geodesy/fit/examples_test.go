@@ -9,7 +9,7 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 type coordinates map[string][]float64
@@ -46,7 +46,7 @@ type example struct {
 func load(t *testing.T, name string) *example {
 	t.Helper()
 	var e example
-	testdata.Example(t, name+".json", &e)
+	fixture.Example(t, name+".json", &e)
 	return &e
 }
 
@@ -201,7 +201,7 @@ func TestHeightExamples(t *testing.T) {
 			Tolerance struct{ Offset, Points float64 }
 		} `json:"6"`
 	}
-	testdata.Example(t, "05-06-heights.json", &e)
+	fixture.Example(t, "05-06-heights.json", &e)
 
 	unplaced := func(heights map[string]float64) PointSet {
 		points := coordinates{}

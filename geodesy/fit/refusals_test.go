@@ -16,7 +16,7 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 var field = coordinates{"a": {0, 0, 10}, "b": {400, 20, 30}, "c": {380, 300, 5}, "d": {-10, 280, 60}, "e": {150, 120, 90}}
@@ -225,7 +225,7 @@ func TestDamagedStoredForms(t *testing.T) {
 
 func kastoria(t *testing.T) (source, target PointSet) {
 	t.Helper()
-	file, err := os.Open(testdata.Public(t, "control-points/kastoria_cadastre1925.csv"))
+	file, err := os.Open(fixture.Public(t, "control-points/kastoria_cadastre1925.csv"))
 	if err != nil {
 		t.Fatal(err)
 	}

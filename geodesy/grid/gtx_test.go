@@ -10,7 +10,7 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/grid"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // gtx has two rows of three nodes, a degree apart, from 350° east, 50° north.
@@ -21,7 +21,7 @@ func gtx(heights ...float32) []byte {
 }
 
 func TestGeoidAgreesWithPROJ(t *testing.T) {
-	path := testdata.ProjGrid(t, "egm96_15.gtx")
+	path := fixture.ProjGrid(t, "egm96_15.gtx")
 	heights := must(must(grid.ParseGTX(must(os.ReadFile(path)))).HeightSet("egm96", system(4326), geodesy.Undulation))
 	tr := must(geodesy.NewTransformer(system(4326), system(4326), geodesy.Options{HeightSet: heights}))
 	random := rand.New(rand.NewPCG(3, 4))
@@ -29,7 +29,7 @@ func TestGeoidAgreesWithPROJ(t *testing.T) {
 	for range 2000 {
 		points = append(points, geodesy.Point{X: 360*random.Float64() - 180, Y: 178*random.Float64() - 89, Z: 100})
 	}
-	for i, want := range testdata.CCT(t, "+proj=vgridshift +multiplier=1 +grids="+path, points) {
+	for i, want := range fixture.CCT(t, "+proj=vgridshift +multiplier=1 +grids="+path, points) {
 		got, _, err := tr.Point(points[i], true)
 		if err != nil || !(math.Abs(got.Z-want.Z) < 1e-6) {
 			t.Fatalf("%v: got %v, %v; PROJ has %v", points[i], got, err, want)

@@ -15,7 +15,7 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/grid"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 const metresPerDegree = 111e3
@@ -44,8 +44,8 @@ func isOutside(err error) bool {
 }
 
 func TestOfficialBeTA2007Points(t *testing.T) {
-	text := string(must(os.ReadFile(testdata.Public(t, "grids/DHDN_ETRS89.gie"))))
-	beta := load(testdata.ProjGrid(t, "BETA2007.gsb"))
+	text := string(must(os.ReadFile(fixture.Public(t, "grids/DHDN_ETRS89.gie"))))
+	beta := load(fixture.ProjGrid(t, "BETA2007.gsb"))
 	srids := map[string]int{
 		"DE_DHDN_Lat-Lon": 4314, "DE_DHDN_3GK2": 31466, "DE_DHDN_3GK3": 31467, "DE_DHDN_3GK4": 31468, "DE_DHDN_3GK5": 31469,
 		"ETRS89_Lat-Lon": 4258, "ETRS89_UTM32": 25832, "ETRS89_UTM33": 25833,
@@ -77,7 +77,7 @@ func TestOfficialBeTA2007Points(t *testing.T) {
 }
 
 func TestGridPitfalls(t *testing.T) {
-	beta, chenyx := load(testdata.ProjGrid(t, "BETA2007.gsb")), load(testdata.ProjGrid(t, "CHENYX06a.gsb"))
+	beta, chenyx := load(fixture.ProjGrid(t, "BETA2007.gsb")), load(fixture.ProjGrid(t, "CHENYX06a.gsb"))
 	for _, c := range []struct {
 		tr       *geodesy.Transformer
 		in, want geodesy.Point
@@ -112,9 +112,9 @@ func TestAgreesWithPROJ(t *testing.T) {
 		"grids/test_hgrid_little_endian.gsb": nil,
 	} {
 		t.Run(name, func(t *testing.T) {
-			find := testdata.ProjGrid
+			find := fixture.ProjGrid
 			if strings.HasPrefix(name, "grids/") {
-				find = testdata.Public
+				find = fixture.Public
 			}
 			path := find(t, name)
 			shift, random := load(path), rand.New(rand.NewPCG(1, 2))
@@ -124,7 +124,7 @@ func TestAgreesWithPROJ(t *testing.T) {
 					points = append(points, geodesy.Point{X: b.West + random.Float64()*(b.East-b.West), Y: b.South + random.Float64()*(b.North-b.South)})
 				}
 			}
-			for i, want := range testdata.CCT(t, "+proj=hgridshift +grids="+path, points) {
+			for i, want := range fixture.CCT(t, "+proj=hgridshift +grids="+path, points) {
 				got, err := shift.Forward(points[i])
 				if math.IsNaN(want.X) && isOutside(err) {
 					continue
@@ -145,7 +145,7 @@ func TestAgreesWithPROJ(t *testing.T) {
 }
 
 func TestBorderPointsComeBack(t *testing.T) {
-	beta := load(testdata.ProjGrid(t, "BETA2007.gsb"))
+	beta := load(fixture.ProjGrid(t, "BETA2007.gsb"))
 	b := beta.Bounds()
 	for _, p := range []geodesy.Point{{X: b.West, Y: b.South}, {X: b.East, Y: b.North}, {X: b.West, Y: b.North}, {X: b.East, Y: 50}} {
 		if back, err := beta.Inverse(must(beta.Forward(p))); err != nil || distance(back, p)*metresPerDegree > 1e-6 {
@@ -199,7 +199,7 @@ func TestZerosBeyondABorderAreNoData(t *testing.T) {
 }
 
 func TestWrittenFileHasThePublishedNodes(t *testing.T) {
-	original := must(os.ReadFile(testdata.ProjGrid(t, "BETA2007.gsb")))
+	original := must(os.ReadFile(fixture.ProjGrid(t, "BETA2007.gsb")))
 	if written := must(grid.ParseNTv2(original)).NTv2(); !bytes.Equal(written[15*16:], original[15*16:]) || !bytes.Equal(written[:13*16], original[:13*16]) {
 		t.Error("the file differs from the original in more than its dates")
 	}
@@ -248,7 +248,7 @@ func TestSystemsMustFitTheHeader(t *testing.T) {
 		{"BETA2007.gsb", 31254, 25832, `is on "MGI"`},
 		{"BETA2007.gsb", 0, 4258, "local"},
 	} {
-		_, err := load(testdata.ProjGrid(t, c.file)).Set("grid", system(c.source), system(c.target), 0)
+		_, err := load(fixture.ProjGrid(t, c.file)).Set("grid", system(c.source), system(c.target), 0)
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s from %d to %d: got %v, want %q", c.file, c.source, c.target, err, c.want)
 		}
@@ -282,7 +282,7 @@ func FuzzNTv2(f *testing.F) {
 }
 
 func BenchmarkBeTA2007(b *testing.B) {
-	forward := transformer(load(testdata.ProjGrid(b, "BETA2007.gsb")), 31467, 25832)
+	forward := transformer(load(fixture.ProjGrid(b, "BETA2007.gsb")), 31467, 25832)
 	for name, tr := range map[string]*geodesy.Transformer{"forward": forward, "inverse": forward.Reverse()} {
 		b.Run(name, func(b *testing.B) {
 			start := map[string]geodesy.Point{"forward": {X: 3456711, Y: 5423083}, "inverse": {X: 456653, Y: 5421354}}[name]

@@ -17,7 +17,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
 	"github.com/pgtrans/pgtrans/geodesy/network"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 type simulation struct {
@@ -110,7 +110,7 @@ func TestExample13(t *testing.T) {
 		Expect         map[string]map[string]space.Vec
 		Tolerance      map[string]float64
 	}
-	testdata.Example(t, "13-gnss.json", &example)
+	fixture.Example(t, "13-gnss.json", &example)
 	set := func(points map[string]space.Vec, sigma float64) network.Set {
 		s := network.Set{Sigma: sigma}
 		for _, name := range slices.Sorted(maps.Keys(points)) {

@@ -17,7 +17,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy/fit"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
 	"github.com/pgtrans/pgtrans/geodesy/station"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // field simulates measurements of known points. The noise is in units of the
@@ -153,7 +153,7 @@ func TestExample9(t *testing.T) {
 		Expect         struct{ Points map[string]space.Vec }
 		Tolerance      map[string]float64
 	}
-	testdata.Example(t, "09.1-free-station.json", &example)
+	fixture.Example(t, "09.1-free-station.json", &example)
 	f := newField(1, 0)
 	f.truth = example.Source
 	targets := strings.Join(slices.DeleteFunc(slices.Sorted(maps.Keys(f.truth)), func(name string) bool { return strings.HasPrefix(name, "110010") }), " ")

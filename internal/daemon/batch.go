@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgtrans/pgtrans/internal/catalog"
-	"github.com/pgtrans/pgtrans/internal/convert"
-	"github.com/pgtrans/pgtrans/internal/ewkb"
+	"github.com/pgtrans/pgtrans/internal/geometry/convert"
+	"github.com/pgtrans/pgtrans/internal/geometry/ewkb"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -102,13 +102,13 @@ type batchConverter struct {
 	outage error
 }
 
-func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *catalog.Route) *batchConverter {
+func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *setstore.Route) *batchConverter {
 	b := &batchConverter{}
-	b.Converter = convert.New(order.TargetSRID, func(srid int) (*catalog.Route, error) {
+	b.Converter = convert.New(order.TargetSRID, func(srid int) (*setstore.Route, error) {
 		if settled != nil && settled.Source().Definition().SRID == srid {
 			return settled, nil
 		}
-		route, err := d.catalog.Resolve(ctx, srid, order)
+		route, err := d.sets.Resolve(ctx, srid, order)
 		if err != nil && repository.IsTransient(err) {
 			b.outage = err
 		}
@@ -118,10 +118,10 @@ func (d *daemon) newConverter(ctx context.Context, order repository.Order, settl
 }
 
 func (d *daemon) converter(ctx context.Context, c *repository.Conversion) (*batchConverter, error) {
-	var settled *catalog.Route
+	var settled *setstore.Route
 	if c.Recipe != nil {
 		var err error
-		if settled, err = d.catalog.Route(ctx, *c.Recipe); err != nil {
+		if settled, err = d.sets.Route(ctx, *c.Recipe); err != nil {
 			return nil, err
 		}
 	}

@@ -16,7 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -88,7 +88,7 @@ type daemon struct {
 	Config
 	self    repository.Daemon
 	db      *repository.DB
-	catalog *catalog.Catalog
+	sets    *setstore.Cache
 	metrics *metrics
 	wakers  map[repository.Channel]waker
 	spare   waker
@@ -123,7 +123,7 @@ func Run(ctx context.Context, config Config) error {
 	if err := db.CheckSchema(ctx); err != nil {
 		return err
 	}
-	d.db, d.catalog, d.metrics = db, catalog.New(db.Store), newMetrics(db)
+	d.db, d.sets, d.metrics = db, setstore.NewCache(db.Store), newMetrics(db)
 	stopHTTP, err := d.serveHTTP(ctx)
 	if err != nil {
 		return err

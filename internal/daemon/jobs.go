@@ -5,24 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/pgtrans/pgtrans/internal/catalog"
-	"github.com/pgtrans/pgtrans/internal/surveyjob"
+	"github.com/pgtrans/pgtrans/internal/job"
 	"github.com/pgtrans/pgtrans/repository"
 )
-
-// wholeJob does a job in one piece. What it writes through store commits
-// together with the end of the job, or not at all. ctx ends if the job is
-// cancelled. An error fails the job, unless it is transient.
-type wholeJob func(ctx context.Context, store repository.Store, sets *catalog.Catalog, job *repository.ClaimedJob) (repository.Summary, error)
-
-// wholeJobs has an entry for each kind of job that does not work on a user's table.
-var wholeJobs = map[string]wholeJob{
-	"block":   surveyjob.Block,
-	"epochs":  surveyjob.Epochs,
-	"fit":     surveyjob.Fit,
-	"network": surveyjob.Network,
-	"station": surveyjob.Station,
-}
 
 func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
 	// One worker always stays free for table jobs, unless it is the only one.
@@ -91,12 +76,11 @@ func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
 }
 
 func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {
-	job := claim.Job
-	run, ok := wholeJobs[job.Kind]
+	run, ok := job.Kinds[claim.Job.Kind]
 	if !ok {
-		return fmt.Errorf("unknown kind of job %q", job.Kind)
+		return fmt.Errorf("unknown kind of job %q", claim.Job.Kind)
 	}
-	if err := d.db.StartJob(ctx, job.ID); err != nil {
+	if err := d.db.StartJob(ctx, claim.Job.ID); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -107,13 +91,13 @@ func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {
 	watching, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()
 	go every(watching, 200*time.Millisecond, func() {
-		if now, err := d.db.Job(ctx, job.ID); err == nil && now.Ended() && watching.Err() == nil {
+		if now, err := d.db.Job(ctx, claim.Job.ID); err == nil && now.Ended() && watching.Err() == nil {
 			cancel()
 		}
 	})
 	err := claim.RunWhole(ctx, func(store repository.Store) (repository.Summary, error) {
 		defer stopWatching()
-		return run(ctx, store, d.catalog, job)
+		return run(ctx, store, claim.Job)
 	})
 	if err != nil && ctx.Err() != nil {
 		return ctx.Err()

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/pgtrans/pgtrans/internal/convert"
+	"github.com/pgtrans/pgtrans/internal/geometry/convert"
 	"github.com/pgtrans/pgtrans/repository"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/pgtrans/pgtrans/internal/catalog"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -14,7 +14,7 @@ func ofAdjustment(ctx context.Context, store repository.Store, name string, l La
 	if a == nil || err != nil {
 		return nil, err
 	}
-	system, err := catalog.System(ctx, store, a.SRID)
+	system, err := setstore.System(ctx, store, a.SRID)
 	if err != nil {
 		return nil, err
 	}

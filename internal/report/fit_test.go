@@ -19,7 +19,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
 	"github.com/pgtrans/pgtrans/internal/report"
-	"github.com/pgtrans/pgtrans/internal/testdata"
+	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 var update = flag.Bool("update", false, "rewrite the plan in docs/images")
@@ -42,7 +42,7 @@ func example(t *testing.T, name string) pointSets {
 		TargetSRID     int `json:"target_srid"`
 		Source, Target map[string][]float64
 	}
-	testdata.Example(t, name+".json", &e)
+	fixture.Example(t, name+".json", &e)
 	read := func(srid int, points map[string][]float64) fit.PointSet {
 		set := fit.PointSet{System: system(t, srid)}
 		for _, name := range slices.Sorted(maps.Keys(points)) {
@@ -159,7 +159,7 @@ func TestVerdicts(t *testing.T) {
 
 func TestEveryWarningHasItsOwnWords(t *testing.T) {
 	t.Parallel()
-	source, err := os.ReadFile(filepath.Join(testdata.Root(t), "geodesy", "fit", "messages.go"))
+	source, err := os.ReadFile(filepath.Join(fixture.Root(t), "geodesy", "fit", "messages.go"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -224,7 +224,7 @@ func TestEveryModelAndEstimatorIsReported(t *testing.T) {
 
 func TestReadmeShowsTheCurrentPlan(t *testing.T) {
 	t.Parallel()
-	path := filepath.Join(testdata.Root(t), "docs", "images", "example7-plan.svg")
+	path := filepath.Join(fixture.Root(t), "docs", "images", "example7-plan.svg")
 	svg := render(t, document(t, blunder(t), report.English), report.SVG)
 	if *update {
 		if err := os.WriteFile(path, []byte(svg), 0o644); err != nil {

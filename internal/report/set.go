@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy/fit"
-	"github.com/pgtrans/pgtrans/internal/paramset"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
 	"github.com/pgtrans/pgtrans/repository"
 )
 

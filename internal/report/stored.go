@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/pgtrans/pgtrans/internal/fitjob"
+	"github.com/pgtrans/pgtrans/internal/job/fitjob"
 	"github.com/pgtrans/pgtrans/repository"
 )
 

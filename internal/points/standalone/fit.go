@@ -1,0 +1,65 @@
+package standalone
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/pgtrans/pgtrans/geodesy"
+	"github.com/pgtrans/pgtrans/geodesy/fit"
+	"github.com/pgtrans/pgtrans/internal/points/pointfile"
+)
+
+// Side is the points of one side of a fit.
+type Side struct {
+	*pointfile.List
+	System *geodesy.System
+}
+
+// Fit fits two lists. Points that the georeferencer has switched off are excluded.
+func Fit(ctx context.Context, source, target Side, options fit.Options) (*fit.Result, error) {
+	var sets [2]fit.PointSet
+	for i, side := range []Side{source, target} {
+		sets[i].System = side.System
+		for _, p := range side.Points {
+			sets[i].Points = append(sets[i].Points, fit.Point{Name: p.Name, X: p.X, Y: p.Y, Z: p.Z, HasZ: p.HasZ, Sigma: p.Sigma})
+		}
+	}
+	options.Exclude = slices.Concat(options.Exclude, disabled(source, target))
+	result, err := fit.Fit(ctx, sets[0], sets[1], options)
+	if refusal, ok := errors.AsType[*fit.Error](err); ok && refusal.Hint != "" {
+		return nil, fmt.Errorf("%w\n%s", err, refusal.Hint)
+	}
+	return result, err
+}
+
+func disabled(source, target Side) []string {
+	off := make(map[string]bool, len(source.Points))
+	for _, p := range source.Points {
+		off[p.Name] = p.Disabled
+	}
+	var names []string
+	for _, p := range target.Points {
+		if inSource, shared := off[p.Name]; shared && (inSource || p.Disabled) {
+			names = append(names, p.Name)
+		}
+	}
+	return names
+}
+
+// Transformed returns the source points of a fit with their results, and the system that those are in.
+func Transformed(result *fit.Result, source, target Side) (*pointfile.Results, *geodesy.System) {
+	results := &pointfile.Results{}
+	for i, p := range result.Points {
+		if p.Failure != "" {
+			results.Fail(p.Name, &pointfile.Error{File: source.File, Line: source.Points[i].Line, Err: fmt.Errorf("point %q: %s", p.Name, p.Failure)})
+			continue
+		}
+		results.Add(pointfile.Point{Name: p.Name, Point: geodesy.Point{X: p.Result[0], Y: p.Result[1], Z: p.Result[2]}, HasZ: p.HasZ}, p.Extrapolated)
+	}
+	if result.Model.Dimensions() == 1 {
+		return results, source.System
+	}
+	return results, target.System
+}

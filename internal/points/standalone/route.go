@@ -1,0 +1,240 @@
+package standalone
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/pgtrans/pgtrans/geodesy"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
+)
+
+// Order says how to transform. From and To may be nil if a set implies them.
+type Order struct {
+	From, To *geodesy.System
+	// Set is the name of a built-in set or the path of an exported one, and
+	// Grid the path of an NTv2 file. With neither, the datums' default is used.
+	Set, Grid string
+	// GridFrom is on the datum that a grid starts from, where its file leaves that open.
+	GridFrom *geodesy.System
+	// Heights is keep, ellipsoidal, or the path of a geoid (GTX) or an exported height set.
+	Heights string
+	Inverse bool
+}
+
+// Route is a transformer and the sets that it was made of.
+type Route struct {
+	*geodesy.Transformer
+	set, heights *paramset.Built
+	inverse      bool
+}
+
+// Route settles the systems and sets of an order.
+func (o Order) Route() (*Route, error) {
+	r := &Route{inverse: o.Inverse}
+	var err error
+	if r.set, err = o.namedSet(); err != nil {
+		return nil, err
+	}
+	if IsSetFile(o.Heights) {
+		if r.heights, err = ReadHeights(o.Heights, nil); err != nil {
+			return nil, err
+		}
+	}
+	// A published set holds for many systems, and degrees would be a guess.
+	if own := cmp.Or(r.set, r.heights); own != nil && own.Fit != nil {
+		if o.From, o.To, err = Systems(geodesy.BuiltinSystem).Ends(own, o.From, o.To); err != nil {
+			return nil, err
+		}
+	}
+	if o.From == nil || o.To == nil {
+		return nil, errors.New("name the systems with --from and --to, each an SRID such as 31256 or a PROJ string")
+	}
+	switch {
+	case o.Grid != "":
+		r.set, err = o.gridSet()
+	case r.set == nil && (o.From.Datum() != o.To.Datum() || o.From.Kind() == geodesy.Local && r.heights == nil):
+		r.set, err = defaultSet(o.From, o.To)
+	}
+	if err != nil {
+		return nil, err
+	}
+	options := geodesy.Options{Inverse: o.Inverse}
+	switch {
+	case o.Heights == "ellipsoidal":
+		options.Heights = geodesy.EllipsoidalHeights
+	case o.Heights != "keep" && o.Heights != "" && r.heights == nil:
+		if r.heights, err = ReadHeights(o.Heights, o.geoidSystem()); err != nil {
+			return nil, err
+		}
+	}
+	if r.heights != nil {
+		options.HeightSet = r.heights.Heights
+	}
+	if r.set != nil {
+		options.Set = r.set.Position
+	}
+	r.Transformer, err = geodesy.NewTransformer(o.From, o.To, options)
+	return r, err
+}
+
+func (o Order) namedSet() (*paramset.Built, error) {
+	switch {
+	case o.Set == "":
+		return nil, nil
+	case o.Grid != "":
+		return nil, errors.New("use either --set or --grid")
+	case IsSetFile(o.Set):
+		set, err := ReadSet(o.Set)
+		if err == nil && set.Heights != nil {
+			return nil, fmt.Errorf("%s changes only heights; pass it as --heights", o.Set)
+		}
+		return set, err
+	case strings.EqualFold(filepath.Ext(o.Set), ".gsb"):
+		return nil, fmt.Errorf("pass a grid as --grid %s", o.Set)
+	}
+	set, err := BuiltinSet(o.Set)
+	if set == nil && err == nil {
+		err = fmt.Errorf("there is no built-in set %q; for one of a database, run pgtransd set export NAME -o set.json and pass --set set.json", o.Set)
+		if o.From != nil && o.To != nil && candidates(o.From, o.To) != "" {
+			err = fmt.Errorf("%w. Built in are %s", err, candidates(o.From, o.To))
+		}
+	}
+	return set, err
+}
+
+// gridSet takes the grid's direction from its header, and never guesses it.
+func (o Order) gridSet() (*paramset.Built, error) {
+	data, err := ReadFile(o.Grid)
+	if err != nil {
+		return nil, err
+	}
+	if paramset.GridMethod(o.Grid, data) == paramset.GTX {
+		return nil, fmt.Errorf("%s holds heights; pass it as --heights", o.Grid)
+	}
+	load := func(source, target *geodesy.System) (*paramset.Built, error) {
+		return paramset.FromGrid(filepath.Base(o.Grid), paramset.GridFile{Path: o.Grid, Data: data, Source: source, Target: target})
+	}
+	if onOneDatum(o.From, o.To) || o.GridFrom != nil && onOneDatum(o.GridFrom, o.From) {
+		return load(o.From, o.To)
+	}
+	backward, backErr := load(o.To, o.From)
+	if o.GridFrom != nil && onOneDatum(o.GridFrom, o.To) {
+		return backward, backErr
+	}
+	switch forward, err := load(o.From, o.To); {
+	case backErr != nil:
+		return forward, err
+	case err != nil:
+		return backward, nil //nolint:nilerr // the grid fits this way round
+	}
+	return nil, fmt.Errorf("the header of %s does not tell whether it starts from %s or from %s; name that system with --grid-from", o.Grid, o.From, o.To)
+}
+
+func onOneDatum(a, b *geodesy.System) bool {
+	return a.Datum() == b.Datum() && (a.Datum() != geodesy.UnknownDatum || a.Ellipsoid() == b.Ellipsoid())
+}
+
+// geoidSystem returns the end on whose datum a geoid is looked up, or nil if that is open.
+func (o Order) geoidSystem() *geodesy.System {
+	switch {
+	case o.GridFrom != nil && o.Grid == "":
+		return o.GridFrom
+	case o.From.Datum() == geodesy.ETRS89:
+		return o.From
+	case o.To.Datum() == geodesy.ETRS89:
+		return o.To
+	}
+	return nil
+}
+
+// ReadHeights reads an exported height set, or a geoid over the ellipsoid of the given system.
+func ReadHeights(path string, system *geodesy.System) (*paramset.Built, error) {
+	switch {
+	case IsSetFile(path):
+		set, err := ReadSet(path)
+		if err == nil && set.Heights == nil {
+			return nil, fmt.Errorf("%s is not a height set; pass it as --set", path)
+		}
+		return set, err
+	case paramset.GridMethod(path, nil) != paramset.GTX:
+		return nil, fmt.Errorf("heights are keep, ellipsoidal, a geoid (.gtx) or a height set (.json), not %q", path)
+	case system == nil:
+		return nil, fmt.Errorf("a geoid is taken to be on ETRS89, and no system here is; if %s is on another datum, name that with --grid-from", path)
+	}
+	data, err := ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	set, err := paramset.FromGrid(filepath.Base(path), paramset.GridFile{Path: path, Data: data, Source: system, Target: system, Undulation: true})
+	if err == nil && set.Heights == nil {
+		return nil, fmt.Errorf("%s is an NTv2 grid, which shifts positions; pass it as --grid", path)
+	}
+	return set, err
+}
+
+// officialGrids has the same entries as the SQL function _grid_advice.
+var officialGrids = map[[2]geodesy.Datum]string{
+	{geodesy.DHDN, geodesy.ETRS89}:       "BETA2007.gsb",
+	{geodesy.CH1903, geodesy.CH1903Plus}: "CHENYX06a.gsb",
+	{geodesy.CH1903, geodesy.ETRS89}:     "CHENYX06_etrs.gsb",
+}
+
+func defaultSet(from, to *geodesy.System) (*paramset.Built, error) {
+	a, b := from.Datum(), to.Datum()
+	sets, defaults := paramset.Builtin()
+	if i := slices.IndexFunc(sets, func(s *paramset.Set) bool { return defaults[s.Name] && s.Joins(a, b) }); i >= 0 {
+		return sets[i].Build()
+	}
+	if a == geodesy.UnknownDatum || b == geodesy.UnknownDatum {
+		return nil, errors.New("the PROJ string names no datum; add +datum= with DHDN, MGI, ETRS89, CH1903, CH1903+ or ED50")
+	}
+	label := func(s *geodesy.System) string {
+		if s.Kind() == geodesy.Local {
+			return "a local system"
+		}
+		return fmt.Sprintf("%s (%s)", s.Datum(), s)
+	}
+	text := fmt.Sprintf("no default set leads from %s to %s.", label(from), label(to))
+	if file := cmp.Or(officialGrids[[2]geodesy.Datum{a, b}], officialGrids[[2]geodesy.Datum{b, a}]); file != "" {
+		text += fmt.Sprintf("\nThe official grid is %s, in the package proj-data: add --grid /usr/share/proj/%[1]s", file)
+	}
+	if names := candidates(from, to); names != "" {
+		text += "\nThese built-in sets can be named with --set: " + names
+	}
+	return nil, errors.New(text + "\npgtransd fit --save FILE derives a set from control points, for use with --set FILE")
+}
+
+func candidates(from, to *geodesy.System) string {
+	var names []string
+	sets, _ := paramset.Builtin()
+	for _, s := range sets {
+		if s.Joins(from.Datum(), to.Datum()) {
+			names = append(names, fmt.Sprintf("%s (%g m)", s.Name, *s.Accuracy))
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+// String names the systems and the sets.
+func (r *Route) String() string {
+	text := fmt.Sprintf("from %s to %s", r.Source(), r.Target())
+	if r.set != nil {
+		text += fmt.Sprintf(" with %q", r.set.Name)
+	}
+	if accuracy := r.Accuracy(); accuracy > 0 && (r.set == nil || r.set.Accuracy != nil) {
+		text += fmt.Sprintf(" (accuracy %.3g m)", accuracy)
+	}
+	switch {
+	case r.heights != nil && r.inverse:
+		text += fmt.Sprintf(", %q subtracted from the heights", r.heights.Name)
+	case r.heights != nil:
+		text += fmt.Sprintf(", %q added to the heights", r.heights.Name)
+	case r.inverse:
+		text += ", backwards"
+	}
+	return text
+}
