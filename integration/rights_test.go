@@ -22,8 +22,8 @@ func neighbours(t *testing.T) (db *database, alice, bob *session) {
 
 // accessCall is a call of a role's access function that reads the rows of conversion 1.
 func accessCall(db *database, role string) string {
-	return db.text(`SELECT format('/* pgtrans as %s */ SELECT keys FROM %s(''read'', 1, jsonb_populate_record(NULL::pgtrans._batch, %L))', proowner, oid::regproc,
-		'{"info": {"row_limit": 9, "byte_limit": 9999, "oversize_limit": 0, "size_limit": 9999}}')
+	return db.text(`SELECT format('/* pgtrans as %s */ SELECT (read_reply).keys FROM %s(''read'', 1, jsonb_populate_record(NULL::pgtrans._batch, %L))', proowner, oid::regproc,
+		'{"read_request": {"row_limit": 9, "byte_limit": 9999, "oversize_limit": 0, "size_limit": 9999}}')
 		FROM pg_proc WHERE pronamespace = 'pgtrans_access'::regnamespace AND proowner = $1::text::regrole`, role)
 }
 

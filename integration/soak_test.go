@@ -58,9 +58,7 @@ func TestSoak(t *testing.T) {
 		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
 		SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
 	if *withoutGuard {
-		db.exec("CREATE OR REPLACE FUNCTION pgtrans._shortcut_applies(watch_id integer, relation regclass) RETURNS boolean RETURN false")
-		db.exec(strings.NewReplacer("t.ctid = u.tid AND t.xmin = u.version", "true", "l.plain", "false", "t.tableoid = u.relation", "true").
-			Replace(db.text("SELECT pg_get_functiondef('pgtrans._update_rows'::regproc)")))
+		db.exec("CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout) RETURNS text RETURN (layout).has_key")
 	}
 	for i := range s.daemons {
 		s.daemons[i] = db.serve()

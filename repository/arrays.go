@@ -75,21 +75,21 @@ func (a *array) endsBelow(next []byte) bool {
 	return bytes.Compare(a.bytes[len(a.bytes)-len(next):], next) < 0
 }
 
-func (a *array) encoded() []byte {
+func (a *array) parameter() parameter {
 	binary.BigEndian.PutUint32(a.bytes[12:], uint32(a.length))
-	return a.bytes
+	return parameter{a.bytes, pgtype.BinaryFormatCode}
 }
 
-func textArray(texts []string) []byte {
-	if texts == nil {
-		return nil
-	}
+func textArray(texts []string) parameter {
 	a := newArray(pgtype.TextOID, len(texts), 8*len(texts))
 	for _, text := range texts {
 		a.addText(text)
 	}
-	return a.encoded()
+	return a.parameter()
 }
+
+// isTrue reads a boolean in binary form. NULL is false.
+func isTrue(value []byte) bool { return len(value) == 1 && value[0] != 0 }
 
 var errArray = errors.New("the access function returned a malformed batch")
 

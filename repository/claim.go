@@ -77,7 +77,7 @@ const editsPerClaim = 2000
 // the time until some is due, or 0 if none is.
 func (db *DB) ClaimEdits(ctx context.Context, recent bool, busy []int32, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
 	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
-		return b.Queue(`SELECT pgtrans._claim_edits($1, $2, coalesce($3::pg_catalog.int4[], '{}'))`, editsPerClaim, recent, busy)
+		return b.Queue(`SELECT pgtrans._claim_queued_edits($1, $2, coalesce($3::pg_catalog.int4[], '{}'))`, editsPerClaim, recent, busy)
 	})
 }
 
@@ -95,7 +95,7 @@ const (
 // rest is as for ClaimEdits.
 func (db *DB) ClaimChunk(ctx context.Context, scope Scope, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
 	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
-		return b.Queue(`SELECT pgtrans._claim_chunk($1)`, string(scope))
+		return b.Queue(`SELECT pgtrans._claim_job_chunk($1)`, string(scope))
 	})
 }
 
@@ -134,9 +134,6 @@ func (c *Claim) Release(ctx context.Context) {
 	c.conn.Release()
 	c.conn = nil
 }
-
-// IsSurvey reports whether the claim is for Survey rather than for Read.
-func (c *Claim) IsSurvey() bool { return c.work.Kind == "start" || c.work.Kind == "sweep" }
 
 // Summary is the outcome of a job that is done in one piece.
 type Summary struct {

@@ -48,9 +48,6 @@ func IsJobEnded(err error) bool { return sqlState(err) == "PT002" }
 // NeedsMending reports whether a watch must be mended before work goes on.
 func NeedsMending(err error) bool { return sqlState(err) == "PT001" }
 
-// NeedsUnpacking reports whether a packed write failed, and the batch must be done again without.
-func NeedsUnpacking(err error) bool { return sqlState(err) == "PT005" }
-
 // Explain returns err for a person to read: a server's error as its message
 // and hint, with no SQLSTATE.
 func Explain(err error) string {

@@ -43,11 +43,13 @@ func (s Store) StartJob(ctx context.Context, id int64) error {
 }
 
 // FailJob ends a claim's job with a reason. It returns false if the job has
-// ended already, or has been retried since the claim.
+// ended already, has been retried since the claim, or has come under another release.
 func (s Store) FailJob(ctx context.Context, c *Claim, reason string) (failed bool, err error) {
+	_, digest := functions()
 	err = s.brief(ctx, func(b *pgx.Batch) {
 		b.Queue(`UPDATE pgtrans.job SET state = 'failed', error = $2
-			WHERE id = $1 AND state IN ('queued', 'running') AND resume_at <= $3::text::timestamptz`, c.Job.ID, reason, c.work.ClaimedAt).
+			WHERE id = $1 AND state IN ('queued', 'running') AND resume_at <= $3::text::timestamptz
+			  AND $4 = (SELECT functions FROM pgtrans.installation)`, c.Job.ID, reason, c.work.ClaimedAt, digest).
 			Exec(func(tag pgconn.CommandTag) error {
 				failed = tag.RowsAffected() > 0
 				return nil

@@ -194,10 +194,14 @@ func applyFunctions(ctx context.Context, tx pgx.Tx, postgis string, builtIn Buil
 	if _, err := tx.Exec(ctx, lockOwnTables); err != nil {
 		return err
 	}
+	// A body may name a function of a later file.
+	if _, err := tx.Exec(ctx, `SET LOCAL check_function_bodies = off`); err != nil {
+		return err
+	}
 	scripts, digest := functions()
 	for _, s := range scripts {
-		if _, err := tx.Exec(ctx, withPostGIS(s.sql, postgis)); err != nil {
-			return fmt.Errorf("%s: %w", s.name, err)
+		if _, err := tx.Exec(ctx, withPostGIS(s.SQL, postgis)); err != nil {
+			return fmt.Errorf("%s: %w", s.Name, err)
 		}
 	}
 	if err := builtIn.store(ctx, tx, postgis); err != nil {

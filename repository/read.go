@@ -2,11 +2,8 @@ package repository
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
-
-	"github.com/jackc/pgx/v5/pgtype"
 )
 
 // Limits bound one read.
@@ -19,6 +16,13 @@ type Limits struct {
 	Size int `json:"size_limit"`
 }
 
+type readRequest struct {
+	Keys     []string `json:"keys"`
+	AfterKey *string  `json:"after_key"`
+	LastKey  *string  `json:"last_key"`
+	Limits
+}
+
 // Rows is a batch of a user's table, column by column.
 type Rows struct {
 	// Geometries are the sources as EWKB, nil for NULL.
@@ -28,23 +32,13 @@ type Rows struct {
 	// More says that the claim has rows which did not fit the limits.
 	More bool
 
-	keys, relations, tids, versions, marks [][]byte
+	keys, relations, tids, versions, finished, large [][]byte
 
-	left        []string
-	unread      int
-	resumeAfter *string
-	untouched   bool
-}
-
-// Stored is what a table holds as the results of a batch.
-type Stored struct {
-	Geometries               [][]byte
-	Statuses                 []pgtype.Text
-	Residuals                []pgtype.Float8
-	Sets                     []pgtype.Int4
-	SourceAreas, ResultAreas []pgtype.Float8
-	// Invalid marks results that are invalid although their source is valid.
-	Invalid []bool
+	// unread are keys to be asked for again, largeRows of them in this batch.
+	unread    []string
+	largeRows int
+	// resumeAfter is the key after which the claim's range goes on, or NULL.
+	resumeAfter parameter
 }
 
 // Len returns the number of rows.
@@ -54,59 +48,62 @@ func (r *Rows) Len() int { return len(r.keys) }
 func (r *Rows) Key(i int) string { return string(r.keys[i]) }
 
 // Wanted reports whether row i is to be transformed now.
-func (r *Rows) Wanted(i int) bool { return r.marks[i] == nil }
+func (r *Rows) Wanted(i int) bool {
+	return r.Stored != nil || !isTrue(r.finished[i]) && !isTrue(r.large[i])
+}
 
 // Read reads the first of the claimed rows, without locking them.
 func (c *Claim) Read(ctx context.Context, limits Limits) (*Rows, error) {
-	request, err := json.Marshal(struct {
-		Limits
-		AfterKey *string `json:"after_key"`
-		LastKey  *string `json:"last_key"`
-	}{limits, c.work.AfterKey, c.work.LastKey})
-	if err != nil {
-		return nil, err
+	request, beyond := readRequest{c.work.Keys, c.work.AfterKey, c.work.LastKey, limits}, []string(nil)
+	if len(request.Keys) > limits.Rows {
+		request.Keys, beyond = request.Keys[:limits.Rows], request.Keys[limits.Rows:]
 	}
-	keys, left := c.work.Keys, []string(nil)
-	if len(keys) > limits.Rows {
-		keys, left = keys[:limits.Rows], keys[limits.Rows:]
-	}
-	k := call{action: "read"}
-	k.request[batchInfo], k.request[batchKeys] = request, textArray(keys)
 	if limits.Rows >= 1000 && c.work.Kind == "range" {
 		if err := c.warmHeap(ctx); err != nil {
 			return nil, err
 		}
 	}
-	reply, err := c.access(ctx, k)
+	action := "read"
+	if c.Conversion.Mode == "verify" {
+		action = "audit"
+	}
+	got, err := c.fetch(ctx, ask(action, request))
 	if err != nil {
 		return nil, err
 	}
-	var info struct {
-		More, Untouched bool
-		Left            []string
-	}
-	if err := json.Unmarshal(reply[batchInfo], &info); err != nil {
+	r, err := decodeRows(got)
+	if err != nil {
 		return nil, err
 	}
-	r := &Rows{left: slices.Concat(info.Left, left), untouched: info.Untouched}
-	r.More = info.More || len(r.left) > 0
-	for attribute, into := range map[int]*[][]byte{batchKeys: &r.keys, batchRelations: &r.relations, batchTIDs: &r.tids,
-		batchVersions: &r.versions, batchGeometries: &r.Geometries, batchStatuses: &r.marks} {
-		if *into, err = elements(reply[attribute]); err != nil {
-			return nil, err
-		}
+	if r.More && request.Keys == nil && r.Len() > 0 {
+		r.resumeAfter = textParameter(r.Key(r.Len() - 1))
 	}
-	if info.More && c.work.Keys == nil && r.Len() > 0 {
-		r.resumeAfter = new(r.Key(r.Len() - 1))
+	r.unread, r.More = slices.Concat(r.unread, beyond), r.More || len(beyond) > 0
+	if action == "audit" {
+		r.Stored, err = decodeStored(c.conn.Conn().TypeMap(), got)
 	}
-	if c.Conversion.Mode == "verify" {
-		r.Stored, err = decodeStored(c.conn.Conn().TypeMap(), reply)
-		return r, err
+	return r, err
+}
+
+func decodeRows(got reply) (*Rows, error) {
+	r := &Rows{More: isTrue(got["more"])}
+	var unread [][]byte
+	var failure error
+	for name, into := range map[string]*[][]byte{"unread_keys": &unread, "keys": &r.keys, "sources": &r.Geometries,
+		"relations": &r.relations, "tids": &r.tids, "versions": &r.versions, "finished": &r.finished, "large": &r.large} {
+		list, err := elements(got[name])
+		*into, failure = list, errors.Join(failure, err)
 	}
-	for i, mark := range r.marks {
-		if string(mark) == "large" {
-			r.left = append(r.left, r.Key(i))
-			r.unread++
+	if failure != nil {
+		return nil, failure
+	}
+	for _, key := range unread {
+		r.unread = append(r.unread, string(key))
+	}
+	for i, large := range r.large {
+		if isTrue(large) {
+			r.unread = append(r.unread, r.Key(i))
+			r.largeRows++
 		}
 	}
 	return r, nil
@@ -123,17 +120,4 @@ func (c *Claim) warmHeap(ctx context.Context) error {
 	marks["warm"] = true
 	_, err := c.conn.Exec(ctx, `SELECT pg_catalog.octet_length(pg_catalog.repeat(pg_catalog.repeat('x', 4096), 5120))`)
 	return err
-}
-
-func decodeStored(types *pgtype.Map, reply [][]byte) (s *Stored, err error) {
-	const binary = pgtype.BinaryFormatCode
-	s = &Stored{}
-	s.Geometries, err = elements(reply[batchStored])
-	return s, errors.Join(err,
-		types.Scan(pgtype.TextArrayOID, binary, reply[batchStatuses], &s.Statuses),
-		types.Scan(pgtype.Float8ArrayOID, binary, reply[batchResiduals], &s.Residuals),
-		types.Scan(pgtype.Int4ArrayOID, binary, reply[batchSets], &s.Sets),
-		types.Scan(pgtype.Float8ArrayOID, binary, reply[batchSourceAreas], &s.SourceAreas),
-		types.Scan(pgtype.Float8ArrayOID, binary, reply[batchResultAreas], &s.ResultAreas),
-		types.Scan(pgtype.BoolArrayOID, binary, reply[batchInvalid], &s.Invalid))
 }

@@ -33,17 +33,11 @@ func SchemaVersion() int {
 	return version
 }
 
-type script struct{ name, sql string }
-
 // functions returns the files of sqlfuncs in order, and a digest of them all.
-var functions = sync.OnceValues(func() ([]script, string) {
-	names, _ := fs.Glob(sqlfuncs.Files, "*.sql")
-	scripts := make([]script, len(names))
-	digest := sha256.New()
-	for i, name := range names {
-		text, _ := sqlfuncs.Files.ReadFile(name)
-		scripts[i] = script{name, string(text)}
-		digest.Write(text)
+var functions = sync.OnceValues(func() ([]sqlfuncs.Script, string) {
+	scripts, digest := sqlfuncs.Scripts(), sha256.New()
+	for _, script := range scripts {
+		digest.Write([]byte(script.SQL))
 	}
 	return scripts, hex.EncodeToString(digest.Sum(nil))
 })

@@ -74,7 +74,7 @@ const releaseWatches = `DO $$
 DECLARE
 	w record;
 BEGIN
-	IF to_regproc('pgtrans.unwatch') IS NOT NULL THEN
+	IF (SELECT functions <> '' FROM pgtrans.installation) THEN
 		FOR w IN SELECT table_name, target_column FROM pgtrans.watch_status WHERE pgtrans._owns(table_name) ORDER BY id DESC LOOP
 			PERFORM pgtrans.unwatch(w.table_name, w.target_column);
 			COMMIT; -- or this table would stay locked while we wait for the next

@@ -50,7 +50,7 @@ func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
 
 // WatchesToMend returns the watches whose table has changed under them.
 func (s Store) WatchesToMend(ctx context.Context) ([]int32, error) {
-	rows, _ := s.q.Query(ctx, `SELECT pgtrans._watches_to_mend()`)
+	rows, _ := s.q.Query(ctx, `SELECT pgtrans._unsound_watches()`)
 	return pgx.CollectRows(rows, pgx.RowTo[int32])
 }
 
@@ -63,7 +63,7 @@ func (db *DB) MendWatch(ctx context.Context, id int32, timeout time.Duration) er
 		return err
 	}
 	defer c.Release(ctx)
-	_, err = c.commit(ctx, call{action: "attach", finish: "_finish_attach"}, progress{Conversion: id})
+	_, err = c.commit(ctx, signal("attach"), `pgtrans._mend(${watch})`, parameters{"watch": textParameter(id)})
 	return err
 }
 

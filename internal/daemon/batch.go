@@ -2,15 +2,15 @@ package daemon
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"github.com/pgtrans/pgtrans/internal/geometry/convert"
 	"github.com/pgtrans/pgtrans/internal/geometry/ewkb"
+	"github.com/pgtrans/pgtrans/internal/job"
+	"github.com/pgtrans/pgtrans/internal/job/tablejob"
 	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
@@ -20,8 +20,6 @@ const batchBytes = 3 << 20
 
 // runBatch takes the first of the claimed rows through read, transform, write and commit.
 func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (repository.Progress, error) {
-	var none repository.Progress
-	id := claim.Conversion.ID
 	limits := repository.Limits{Rows: d.rowLimit(claim), Bytes: batchBytes, Size: ewkb.MaxBytes}
 	rows, err := claim.Read(ctx, limits)
 	if err == nil && rows.Len() == 0 && rows.More {
@@ -32,50 +30,51 @@ func (d *daemon) runBatch(ctx context.Context, claim *repository.Claim) (reposit
 			defer debug.FreeOSMemory()
 		}
 	}
-	if err != nil {
-		if repository.IsTimeout(err) {
-			if limits.Rows == 1 {
-				return none, fmt.Errorf("reading one row takes longer than %s", d.BatchTimeout)
-			}
-			d.pace.timedOut(id, nil)
-		}
-		return none, err
+	switch {
+	case err == nil:
+		return d.finishBatch(ctx, claim, rows)
+	case repository.IsTimeout(err) && limits.Rows == 1:
+		err = fmt.Errorf("reading one row takes longer than %s", d.BatchTimeout)
+	case repository.IsTimeout(err):
+		d.pace.timedOut(claim.Conversion.ID)
 	}
-	bytes := 0
-	for _, g := range rows.Geometries {
-		bytes += len(g) + 4 // a result may gain an SRID
+	return repository.Progress{}, err
+}
+
+// finishBatch does what the claim's kind does with the rows, commits, and learns from the time that this took.
+func (d *daemon) finishBatch(ctx context.Context, claim *repository.Claim, rows *repository.Rows) (progress repository.Progress, err error) {
+	id := claim.Conversion.ID
+	kind, err := job.KindOf(claim)
+	if err != nil {
+		return progress, err
 	}
 	converter, err := d.converter(ctx, claim.Conversion)
 	if err != nil {
-		return none, err
+		return progress, err
 	}
-
-	var progress repository.Progress
-	var start time.Time
-	if claim.Conversion.Mode == "verify" {
-		start = time.Now()
-		progress, err = verify(ctx, claim, rows, converter)
-	} else {
-		results, abandoned := d.transform(id, rows, bytes, converter)
-		if converter.outage != nil {
-			return none, converter.outage
-		}
-		start = time.Now()
-		progress, err = claim.Write(ctx, results, d.pace.mayPack(id))
-		if err == nil {
-			d.pace.abandoned(id, abandoned)
-		}
+	batch := tablejob.Batch{Claim: claim, Rows: rows, Converter: converter.Converter, Stuck: d.pace.stuck(id)}
+	for _, g := range rows.Geometries {
+		batch.Bytes += len(g) + 4 // a result may gain an SRID
 	}
-	switch {
-	case repository.NeedsUnpacking(err):
-		d.pace.packingFailed(id)
-	case repository.IsTimeout(err) && rows.Len() == 1:
-		d.pace.timedOut(id, new(rows.Key(0)))
+	commit, err := kind.Batch(batch)
+	if err = errors.Join(err, converter.outage); err != nil {
+		return progress, err
+	}
+	start := time.Now()
+	switch progress, err = commit(ctx); {
 	case repository.IsTimeout(err):
-		d.pace.timedOut(id, nil)
+		d.pace.timedOut(id)
+		if rows.Len() == 1 {
+			d.pace.stick(id, rows.Key(0), fmt.Sprintf("the table took longer than %s to accept the result", d.BatchTimeout))
+		}
 	case err == nil:
-		d.pace.took(id, rows.Len(), bytes, rows.More, time.Since(start))
-		if claim.Conversion.Mode != "verify" {
+		for i := 0; i < rows.Len() && len(batch.Stuck) > 0; i++ {
+			if batch.Stuck[rows.Key(i)] != "" {
+				d.pace.unstick(id, rows.Key(i))
+			}
+		}
+		d.pace.took(id, rows.Len(), batch.Bytes, rows.More, time.Since(start))
+		if rows.Stored == nil {
 			d.metrics.countRows(claim, progress)
 		}
 		d.Log.Debug("batch", "conversion", id, "rows", progress.Rows, "failed", progress.Failed, "postponed", progress.Postponed)
@@ -126,38 +125,4 @@ func (d *daemon) converter(ctx context.Context, c *repository.Conversion) (*batc
 		}
 	}
 	return d.newConverter(ctx, c.Order, settled), nil
-}
-
-func (d *daemon) transform(conversion int32, rows *repository.Rows, bytes int, converter *batchConverter) (results *repository.Results, abandoned []string) {
-	results = rows.Results(bytes)
-	stuck := d.pace.stuck(conversion)
-	for i, source := range rows.Geometries {
-		if !rows.Wanted(i) {
-			continue
-		}
-		if len(stuck) > 0 && slices.Contains(stuck, rows.Key(i)) {
-			abandoned = append(abandoned, rows.Key(i))
-			results.Abandon(i, fmt.Sprintf("the table took longer than %s to accept the result", d.BatchTimeout))
-		} else if r, err := converter.Convert(source); err != nil {
-			results.Fail(i, repository.Explain(err))
-		} else {
-			results.Add(i, r.Geometry, r.Status, r.Residual, r.Set)
-		}
-	}
-	return results, abandoned
-}
-
-func verify(ctx context.Context, claim *repository.Claim, rows *repository.Rows, converter *batchConverter) (repository.Progress, error) {
-	var options convert.VerifyOptions
-	err := json.Unmarshal(claim.Job.Arguments, &options)
-	var findings []repository.Finding
-	for i := range rows.Len() {
-		if problem, message := converter.Verify(rows, i, options, repository.Explain); problem != "" {
-			findings = append(findings, repository.Finding{Key: rows.Key(i), Problem: problem, Message: message})
-		}
-	}
-	if err = errors.Join(err, converter.outage); err != nil {
-		return repository.Progress{}, err
-	}
-	return claim.Report(ctx, rows, findings)
 }

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/pgtrans/pgtrans/internal/job"
@@ -61,8 +60,8 @@ func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
 		switch {
 		case claim.Conversion == nil:
 			progress.State, err = "done", d.runWhole(ctx, claim)
-		case claim.IsSurvey():
-			progress, err = claim.Survey(ctx)
+		case claim.NeedsPlan():
+			progress, err = claim.Plan(ctx)
 		default:
 			progress, err = d.runBatch(ctx, claim)
 			d.throttle.spend(progress.Rows, d.MaxRowsPerSecond)
@@ -76,9 +75,9 @@ func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
 }
 
 func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {
-	run, ok := job.Kinds[claim.Job.Kind]
-	if !ok {
-		return fmt.Errorf("unknown kind of job %q", claim.Job.Kind)
+	kind, err := job.KindOf(claim)
+	if err != nil {
+		return err
 	}
 	if err := d.db.StartJob(ctx, claim.Job.ID); err != nil {
 		return err
@@ -95,9 +94,9 @@ func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {
 			cancel()
 		}
 	})
-	err := claim.RunWhole(ctx, func(store repository.Store) (repository.Summary, error) {
+	err = claim.RunWhole(ctx, func(store repository.Store) (repository.Summary, error) {
 		defer stopWatching()
-		return run(ctx, store, claim.Job)
+		return kind.Whole(ctx, store, claim.Job)
 	})
 	if err != nil && ctx.Err() != nil {
 		return ctx.Err()

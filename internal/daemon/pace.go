@@ -1,7 +1,7 @@
 package daemon
 
 import (
-	"slices"
+	"maps"
 	"sync"
 	"time"
 )
@@ -27,10 +27,8 @@ type tablePace struct {
 	// single is how long the last batch of one row took. If that is long, as with a
 	// distant standby or a slow statement trigger, smaller batches would gain nothing.
 	single time.Duration
-	// stuck are the keys of rows whose write ran out of time even alone.
-	stuck []string
-	// unpacked is the number of batches still to be written in the ordinary way after a packed write failed.
-	unpacked int
+	// stuck has the error, by key, of rows whose write ran out of time even alone.
+	stuck map[string]string
 	// trouble was logged last.
 	trouble string
 }
@@ -43,7 +41,7 @@ func (p *pace) with(conversion int32, fn func(*tablePace)) {
 		if p.tables == nil || len(p.tables) >= 10_000 {
 			p.tables = map[int32]*tablePace{}
 		}
-		t = &tablePace{rows: firstRows}
+		t = &tablePace{rows: firstRows, stuck: map[string]string{}}
 		p.tables[conversion] = t
 	}
 	fn(t)
@@ -54,25 +52,18 @@ func (p *pace) limit(conversion int32) (rows int) {
 	return rows
 }
 
-func (p *pace) stuck(conversion int32) (keys []string) {
-	p.with(conversion, func(t *tablePace) { keys = slices.Clone(t.stuck) })
-	return keys
+func (p *pace) stuck(conversion int32) (rows map[string]string) {
+	p.with(conversion, func(t *tablePace) { rows = maps.Clone(t.stuck) })
+	return rows
 }
 
-// abandoned records that these stuck rows have got their error.
-func (p *pace) abandoned(conversion int32, keys []string) {
-	p.with(conversion, func(t *tablePace) {
-		t.stuck = slices.DeleteFunc(t.stuck, func(key string) bool { return slices.Contains(keys, key) })
-	})
+func (p *pace) stick(conversion int32, key, message string) {
+	p.with(conversion, func(t *tablePace) { t.stuck[key] = message })
 }
 
-func (p *pace) mayPack(conversion int32) (may bool) {
-	p.with(conversion, func(t *tablePace) { may, t.unpacked = t.unpacked == 0, max(t.unpacked-1, 0) })
-	return may
-}
-
-func (p *pace) packingFailed(conversion int32) {
-	p.with(conversion, func(t *tablePace) { t.unpacked = 50 })
+// unstick records that a stuck row has got its error.
+func (p *pace) unstick(conversion int32, key string) {
+	p.with(conversion, func(t *tablePace) { delete(t.stuck, key) })
 }
 
 // took records a committed batch. more says that its limits cut it short.
@@ -97,13 +88,9 @@ func (p *pace) took(conversion int32, rows, bytes int, more bool, d time.Duratio
 	})
 }
 
-// timedOut records a batch that ran out of time. alone is its key if it had one row.
-func (p *pace) timedOut(conversion int32, alone *string) {
-	p.with(conversion, func(t *tablePace) {
-		if t.rows = 1; alone != nil {
-			t.stuck = append(t.stuck, *alone)
-		}
-	})
+// timedOut records a batch that ran out of time.
+func (p *pace) timedOut(conversion int32) {
+	p.with(conversion, func(t *tablePace) { t.rows = 1 })
 }
 
 // isNews reports whether trouble differs from the last, which keeps a broken watch from flooding the log.

@@ -23,7 +23,7 @@ func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func(
 	if repository.NeedsMending(err) {
 		err = d.mend(ctx, claim.Conversion.ID)
 	}
-	if err == nil || repository.IsJobEnded(err) || repository.NeedsUnpacking(err) || errors.Is(err, context.Canceled) {
+	if err == nil || repository.IsJobEnded(err) || errors.Is(err, context.Canceled) {
 		return nil
 	}
 	reason := repository.Explain(err)

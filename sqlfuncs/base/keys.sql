@@ -1,0 +1,86 @@
+-- The key of a user's table, and expressions that turn it into text and back.
+
+-- The primary key, else a unique index on columns that are NOT NULL. NULL if there is neither.
+CREATE OR REPLACE FUNCTION pgtrans._key_of(relation regclass) RETURNS pgtrans._key
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    candidate record;
+    part record;
+    key pgtrans._key;
+BEGIN
+    <<candidates>>
+    FOR candidate IN
+        SELECT indkey, indclass, indnkeyatts FROM pg_index
+        WHERE indrelid = relation AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL
+        ORDER BY indisprimary DESC, indnkeyatts, indkey::text
+    LOOP
+        key := NULL;
+        FOR i IN 0 .. candidate.indnkeyatts - 1 LOOP
+            SELECT a.attname, a.attnum, a.attnotnull, -- An old key may violate its domain's present constraints.
+                   coalesce((SELECT format_type(typbasetype, typtypmod) FROM pg_type WHERE oid = a.atttypid AND typtype = 'd'),
+                            format_type(a.atttypid, a.atttypmod)) AS type,
+                   (SELECT opcnamespace::regnamespace::text FROM pg_opclass WHERE oid = candidate.indclass[i]) AS operator_schema
+            INTO part FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = candidate.indkey[i];
+            CONTINUE candidates WHEN NOT part.attnotnull;
+            key.names := key.names || quote_ident(part.attname);
+            key.types := key.types || part.type;
+            key.operator_schemas := key.operator_schemas || part.operator_schema;
+            key.by_name := concat(key.by_name, quote_ident(part.attname), ' ', part.type, ';');
+            key.by_number := concat(key.by_number, part.attnum, ' ', part.type, ';');
+        END LOOP;
+        RETURN key;
+    END LOOP;
+    RETURN NULL;
+END
+$$;
+
+-- An expression for the key of a row as text. concat calls the type's output
+-- function, where a cast could call a function of the table's owner.
+CREATE OR REPLACE FUNCTION pgtrans._key_text(key pgtrans._key, row_name text) RETURNS text
+LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    parts text[];
+BEGIN
+    FOR i IN 1 .. cardinality(key.names) LOOP
+        parts := parts || format('pg_catalog.concat(%s.%s)', row_name, key.names[i]);
+    END LOOP;
+    RETURN CASE WHEN cardinality(parts) = 1 THEN parts[1] ELSE format('pg_catalog.concat(ARRAY[%s])', array_to_string(parts, ', ')) END;
+END
+$$;
+
+-- A list of expressions for the typed parts of a key given as text.
+CREATE OR REPLACE FUNCTION pgtrans._key_values(key pgtrans._key, key_text text) RETURNS text
+LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF cardinality(key.names) = 1 THEN
+        RETURN format('%s::%s', key_text, key.types[1]);
+    END IF;
+    RETURN (SELECT string_agg(format('(%s::text[])[%s]::%s', key_text, i, key.types[i]), ', ' ORDER BY i)
+            FROM generate_subscripts(key.names, 1) i);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._key_columns(key pgtrans._key, row_name text) RETURNS text
+LANGUAGE sql STABLE
+RETURN row_name || '.' || pg_catalog.array_to_string((key).names, ', ' || row_name || '.');
+
+-- A comparison of the key of row t with a key given as text. Parts whose operators lie in
+-- several schemas need the bare operator, which _layout_of makes visible.
+CREATE OR REPLACE FUNCTION pgtrans._key_compare(key pgtrans._key, operator text, key_text text) RETURNS text
+LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF key.operator_schemas[1] = ALL (key.operator_schemas) THEN
+        operator := format('OPERATOR(%s.%s)', key.operator_schemas[1], operator);
+    END IF;
+    RETURN format('(%s) %s (%s)', pgtrans._key_columns(key, 't'), operator, pgtrans._key_values(key, key_text));
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._key_changed(c pgtrans.conversion, key pgtrans._key) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+RETURN (c).key_by_name <> (key).by_name AND (c).key_by_number <> (key).by_number;
+
+-- The SET clauses of a function that spells this key. The text of most types depends on the session's settings.
+CREATE OR REPLACE FUNCTION pgtrans._key_settings(key pgtrans._key) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN CASE WHEN (key).types <@ '{smallint,integer,bigint,text,uuid}' THEN '' ELSE $sql$@key_settings@$sql$ END;

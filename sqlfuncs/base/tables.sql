@@ -1,0 +1,77 @@
+-- What the system catalogues say about a user's table, and how it is locked. Nothing here reads its rows.
+
+CREATE OR REPLACE FUNCTION pgtrans._table_name(relation regclass) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN (SELECT format('%s.%I', relnamespace::regnamespace, relname) FROM pg_class WHERE oid = relation);
+END
+$$;
+
+-- All partitions and inheritance children, at any depth.
+CREATE OR REPLACE FUNCTION pgtrans._members(relation regclass) RETURNS SETOF regclass
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN QUERY
+    WITH RECURSIVE member(id) AS (
+        SELECT inhrelid FROM pg_inherits WHERE inhparent = relation
+        UNION
+        SELECT inhrelid FROM pg_inherits JOIN member ON inhparent = member.id)
+    SELECT id::regclass FROM member ORDER BY id;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._result_columns(target_column text) RETURNS text[]
+LANGUAGE sql IMMUTABLE
+RETURN ARRAY[target_column, target_column || '_status', target_column || '_residual', target_column || '_set'];
+
+-- The geometry columns of a table. typmod is the column's, or that of its domain.
+CREATE OR REPLACE FUNCTION pgtrans._geometry_columns(relation regclass)
+RETURNS TABLE (name text, typmod integer, generated boolean, is_result boolean)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT a.attname::text, greatest(a.atttypmod, t.typtypmod), a.attgenerated <> '',
+           (SELECT array_agg(b.atttypid::regtype ORDER BY c.n)
+            FROM unnest(pgtrans._result_columns(a.attname)) WITH ORDINALITY c(name, n)
+            JOIN pg_attribute b ON b.attrelid = relation AND b.attname = c.name AND NOT b.attisdropped)
+           IS NOT DISTINCT FROM ARRAY['@postgis@.geometry', 'text', 'float8', 'integer']::regtype[]
+    FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid
+    WHERE a.attrelid = relation AND NOT a.attisdropped AND '@postgis@.geometry'::regtype IN (t.oid, t.typbasetype)
+    ORDER BY a.attnum
+$$;
+
+-- A waiting ALTER TABLE makes every later statement on the table wait behind it,
+-- so ask briefly and often.
+CREATE OR REPLACE FUNCTION pgtrans._lock_politely(relation regclass) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '100ms' AS $$
+DECLARE
+    deadline timestamptz := clock_timestamp() + interval '20 s';
+BEGIN
+    LOOP
+        BEGIN
+            EXECUTE format('LOCK TABLE %s IN ACCESS EXCLUSIVE MODE', relation);
+            RETURN;
+        EXCEPTION WHEN lock_not_available THEN
+            IF clock_timestamp() > deadline THEN
+                RAISE lock_not_available USING MESSAGE = format('table %s has been busy for 20 seconds', relation),
+                    DETAIL = 'Changing its columns and triggers needs a moment in which no other transaction uses it.',
+                    HINT = 'Look in pg_stat_activity for a long transaction, and try again when it has ended.';
+            END IF;
+        END;
+        -- Autovacuum gives way only to a lock that has waited for deadlock_timeout. This mode holds up no editor.
+        BEGIN
+            PERFORM set_config('lock_timeout', '1500ms', true);
+            EXECUTE format('LOCK TABLE %s IN SHARE UPDATE EXCLUSIVE MODE', relation);
+        EXCEPTION WHEN lock_not_available THEN
+        END;
+        PERFORM set_config('lock_timeout', '100ms', true), pg_sleep(0.2);
+    END LOOP;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._require_owner(relation regclass, hint text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT pgtrans._owns(relation) THEN
+        RAISE insufficient_privilege USING MESSAGE = format('role %I does not own table %s', current_user, relation), HINT = hint;
+    END IF;
+END
+$$;

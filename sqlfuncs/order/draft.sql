@@ -1,0 +1,147 @@
+-- Checking an order. All of it runs with the caller's rights.
+
+CREATE OR REPLACE FUNCTION pgtrans._require_key(relation regclass) RETURNS pgtrans._key
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    key pgtrans._key := pgtrans._key_of(relation);
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_class WHERE oid = relation AND relkind IN ('r', 'p') AND relpersistence <> 't') THEN
+        RAISE wrong_object_type USING MESSAGE = format('%s is not a permanent table', relation),
+            HINT = 'For views and temporary tables, use pgtrans.transform().';
+    ELSIF key.names IS NULL THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s has no primary key', relation),
+            HINT = format('Add one, for example: ALTER TABLE %s ADD COLUMN id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY;', relation);
+    END IF;
+    RETURN key;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._choose_source(relation regclass, source_column text) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    names text[] := ARRAY(SELECT name FROM pgtrans._geometry_columns(relation) WHERE source_column IS NOT NULL OR NOT is_result);
+    choices text := (SELECT string_agg(quote_literal(name), ', ') FROM unnest(names) name);
+BEGIN
+    IF source_column = ANY (names) OR (source_column IS NULL AND cardinality(names) = 1) THEN
+        RETURN coalesce(source_column, names[1]);
+    ELSIF cardinality(names) = 0 THEN
+        RAISE undefined_column USING MESSAGE = format('table %s has no geometry column to convert', relation),
+            HINT = 'The source must be of type geometry. To convert a result column further, name it as source_column.';
+    ELSIF source_column IS NULL THEN
+        RAISE ambiguous_column USING MESSAGE = format('table %s has %s geometry columns', relation, cardinality(names)),
+            HINT = format('Name one as source_column: %s.', choices);
+    END IF;
+    RAISE undefined_column USING MESSAGE = format('table %s has no geometry column %I', relation, source_column),
+        HINT = format('Its geometry columns are %s.', choices);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._source_typmod(c pgtrans.conversion) RETURNS integer
+LANGUAGE sql STABLE
+RETURN (SELECT typmod FROM pgtrans._geometry_columns((c).source_table) WHERE name = (c).source_column);
+
+-- The column's declared SRID, else the commonest of its first rows, else NULL. Rows in other systems are resolved one by one.
+CREATE OR REPLACE FUNCTION pgtrans._source_srid(c pgtrans.conversion, typmod integer) RETURNS integer
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    srid integer := nullif(@postgis@.postgis_typmod_srid(typmod), 0);
+    sample text := pgtrans._fill($sql$
+        SELECT pg_catalog.mode() WITHIN GROUP (ORDER BY srid)
+        FROM (SELECT @postgis@.st_srid({{source}}) AS srid FROM {{table}} WHERE {{source}} IS NOT NULL LIMIT {{rows}}) s$sql$,
+        jsonb_build_object('source', quote_ident(c.source_column), 'table', c.source_table, 'rows', CASE WHEN srid IS NULL THEN 200 ELSE 0 END));
+    sampled integer;
+BEGIN
+    -- Run even where the SRID is declared, to learn now whether the caller may read the column.
+    PERFORM set_config('search_path', pgtrans._path_of(c), true);
+    EXECUTE sample INTO sampled;
+    -- Rolling back releases the lock on the table, for which a second order at the same time would wait.
+    RAISE SQLSTATE 'PT003';
+EXCEPTION WHEN SQLSTATE 'PT003' THEN
+    RETURN coalesce(srid, sampled);
+END
+$$;
+
+-- Completes and checks the arguments that convert_table and watch share.
+CREATE OR REPLACE FUNCTION pgtrans._draft(
+    mode text, source_table regclass, target_srid integer, parameter_set text, source_column text, target_column text,
+    heights text, inverse boolean, search_path text)
+RETURNS pgtrans.conversion
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    c pgtrans.conversion;
+    key pgtrans._key;
+    source_srid integer;
+BEGIN
+    PERFORM pgtrans._require_operator();
+    IF source_table IS NULL OR target_srid IS NULL THEN
+        RAISE null_value_not_allowed USING MESSAGE = 'the table and the target SRID must not be NULL',
+            HINT = 'For example: SELECT pgtrans.watch(''parcel'', 25833);';
+    END IF;
+    key := pgtrans._require_key(source_table);
+    c.mode := mode;
+    c.source_table := source_table;
+    c.source_column := pgtrans._choose_source(source_table, source_column);
+    c.target_table := source_table;
+    c.target_column := coalesce(target_column, c.source_column || '_' || target_srid);
+    c.side_columns := (pgtrans._result_columns(c.target_column))[2:4];
+    c.target_srid := target_srid;
+    c.parameter_set := parameter_set;
+    c.heights := coalesce(heights, 'keep');
+    c.inverse := coalesce(inverse, false);
+    c.search_path := search_path;
+    c.key_by_name := key.by_name;
+    c.key_by_number := key.by_number;
+    IF octet_length(c.target_column) NOT BETWEEN 1 AND 54 THEN
+        RAISE invalid_name USING MESSAGE = format('%L cannot name the result column', c.target_column),
+            HINT = 'Give a target_column of 1 to 54 bytes, which leaves room for the suffix _residual.';
+    END IF;
+    source_srid := pgtrans._source_srid(c, pgtrans._source_typmod(c));
+    IF source_srid IS NOT NULL THEN
+        c.recipe := pgtrans._recipe(source_srid, target_srid, parameter_set, c.heights, c.inverse);
+    ELSE
+        PERFORM pgtrans._system(target_srid),
+                CASE WHEN parameter_set IS NOT NULL THEN pgtrans._set(parameter_set) END,
+                CASE WHEN c.heights NOT IN ('keep', 'ellipsoidal') THEN pgtrans._height_set(c.heights) END;
+    END IF;
+    RETURN c;
+END
+$$;
+
+-- The watch that writes a column, by the column's present name.
+CREATE OR REPLACE FUNCTION pgtrans._watches_on(relation regclass, target_column text) RETURNS SETOF pgtrans.conversion
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT * FROM pgtrans.conversion c
+    WHERE c.mode = 'watch' AND c.ended_at IS NULL AND c.target_table = relation
+      AND coalesce(coalesce((pgtrans._watched_columns(c.id, relation))[2], c.target_column) = _watches_on.target_column, true)
+$$;
+
+-- Raises if the result column is the source, or if a watch or a job is writing it.
+CREATE OR REPLACE FUNCTION pgtrans._require_free_target(c pgtrans.conversion) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    relative regclass;
+    busy bigint;
+BEGIN
+    IF c.target_table = c.source_table AND c.target_column = c.source_column THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'the source column is never written', HINT = 'Choose another name as target_column.';
+    ELSIF EXISTS (SELECT FROM pgtrans._watches_on(c.target_table, c.target_column)) THEN
+        RAISE object_in_use USING MESSAGE = format('column %I of %s is already written by a watch', c.target_column, c.target_table),
+            HINT = format('Choose another target_column, or end the watch first: SELECT pgtrans.unwatch(%L, %L);', c.target_table, c.target_column);
+    END IF;
+    -- Each watch would undo what the other writes.
+    SELECT w.target_table INTO relative FROM pgtrans.conversion w
+    WHERE w.mode = 'watch' AND w.ended_at IS NULL AND w.target_column = c.target_column
+      AND (w.target_table IN (SELECT pgtrans._members(c.target_table)) OR c.target_table IN (SELECT pgtrans._members(w.target_table)));
+    IF FOUND THEN
+        RAISE object_in_use USING MESSAGE = format('column %I of %s is already written by the watch on %s', c.target_column, c.target_table, relative),
+            HINT = 'A watch covers a table with all its partitions and children. Choose another target_column, or end that watch first.';
+    END IF;
+    SELECT j.id INTO busy FROM pgtrans.job j JOIN pgtrans.conversion o ON o.id = j.conversion_id
+    WHERE j.state IN ('queued', 'running') AND o.mode = 'convert' AND o.target_table = c.target_table AND o.target_column = c.target_column;
+    -- A watch takes over instead, which cancels the job.
+    IF FOUND AND c.mode = 'convert' THEN
+        RAISE object_in_use USING MESSAGE = format('column %I of %s is being written by job %s', c.target_column, c.target_table, busy),
+            HINT = format('CALL pgtrans.wait(%1$s) or SELECT pgtrans.cancel(%1$s) first.', busy);
+    END IF;
+END
+$$;

@@ -1,0 +1,45 @@
+-- Adding reference systems to spatial_ref_sys.
+
+CREATE OR REPLACE FUNCTION pgtrans.register_prussian_systems(srid_base integer DEFAULT 187900)
+RETURNS TABLE (srid integer, name text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    s pgtrans.prussian_system;
+BEGIN
+    FOR s IN SELECT * FROM pgtrans.prussian_system ORDER BY number LOOP
+        srid := srid_base + s.number;
+        name := s.name;
+        PERFORM pgtrans._add_system(srid, s.proj, s.wkt);
+        RETURN NEXT;
+    END LOOP;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.register_prussian_systems IS 'Adds the 40 Prussian cadastral systems of 1879 to spatial_ref_sys. System N becomes SRID srid_base + N.';
+
+CREATE OR REPLACE FUNCTION pgtrans.register_system(srid integer, proj text, datum_srid integer DEFAULT NULL, name text DEFAULT NULL)
+RETURNS integer
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
+DECLARE
+    base pgtrans._crs;
+    s pgtrans._crs;
+BEGIN
+    IF datum_srid <> 0 THEN
+        base := pgtrans._crs_of(datum_srid);
+        IF NOT pgtrans._proj_parameters('the PROJ string', proj) ?| '{ellps,datum,a,R}' THEN
+            proj := format('%s +a=%s +f=%s', proj, base.a, base.f);
+        END IF;
+    END IF;
+    s := pgtrans._parse_system(jsonb_build_object('srid', nullif(srid, 0), 'proj', proj,
+                                                  'datum', CASE WHEN pgtrans._on_wgs84(base) THEN 'WGS84' ELSE base.datum END));
+    IF s.datum = 'unknown' THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'the PROJ string names no datum',
+            HINT = 'Give datum_srid, any SRID on the same datum: 4312 for MGI, 4314 for DHDN, 4258 for ETRS89.';
+    ELSIF NOT pgtrans._alike(s.a, s.f, base.a, base.f) THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('the ellipsoid of the PROJ string is not that of SRID %s', datum_srid),
+            HINT = 'Leave the ellipsoid out, and it is taken from datum_srid.';
+    END IF;
+    PERFORM pgtrans._add_system(srid, trim(proj), pgtrans._wkt(s, left(coalesce(name, 'SRID ' || srid), 200)));
+    RETURN srid;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.register_system IS 'Adds a system to spatial_ref_sys from its PROJ string. datum_srid is any SRID on the same datum.';

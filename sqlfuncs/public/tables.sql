@@ -1,0 +1,60 @@
+-- Ordering work on a table. A function that orders has no SET clause, because it must see the caller's
+-- search_path: that places target_table, and the table's own triggers may rely on it.
+
+CREATE OR REPLACE FUNCTION pgtrans.convert_table(
+    source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
+    target_column text DEFAULT NULL, target_table text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false)
+RETURNS bigint
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN pgtrans._convert_table(
+        pgtrans._draft('convert', source_table, target_srid, parameter_set, source_column, target_column, heights, inverse,
+                       pg_catalog.current_setting('search_path')),
+        target_table, pg_catalog.to_regclass(target_table), pg_catalog.current_schema());
+END
+$$;
+COMMENT ON FUNCTION pgtrans.convert_table IS
+    'Converts the rows that a table has now. Results go into four new columns or into target_table. Returns the job''s id.';
+
+CREATE OR REPLACE FUNCTION pgtrans.watch(
+    source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
+    target_column text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false)
+RETURNS bigint
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN pgtrans._watch(pgtrans._draft('watch', source_table, target_srid, parameter_set, source_column, target_column,
+                                         heights, inverse, pg_catalog.current_setting('search_path')));
+END
+$$;
+COMMENT ON FUNCTION pgtrans.watch IS 'Converts a table''s rows, and every later insert and update. Returns the id of the job for the present rows.';
+
+CREATE OR REPLACE FUNCTION pgtrans.unwatch(source_table regclass, target_column text DEFAULT NULL) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    watches pgtrans.conversion[];
+BEGIN
+    PERFORM pgtrans._require_operator();
+    PERFORM pgtrans._require_owner(source_table, 'Ending a watch drops its triggers, which only the owner may do.');
+    watches := ARRAY(SELECT w FROM pgtrans._watches_on(source_table, target_column) w);
+    IF cardinality(watches) <> 1 THEN
+        RAISE undefined_object USING
+            MESSAGE = CASE WHEN cardinality(watches) > 1 THEN format('table %s has %s watches', source_table, cardinality(watches))
+                           ELSE format('table %s has no watch%s', source_table, ' that writes ' || quote_ident(target_column)) END,
+            HINT = 'Name the result column. The view pgtrans.watch_status lists the watches.';
+    END IF;
+    PERFORM pgtrans._lock_politely(source_table);
+    PERFORM pgtrans._detach(watches[1]);
+    UPDATE pgtrans.conversion SET ended_at = clock_timestamp() WHERE id = watches[1].id;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.unwatch IS 'Ends the watch that writes target_column. The columns and their results stay.';
+
+CREATE OR REPLACE FUNCTION pgtrans.verify(result_table regclass, target_column text DEFAULT NULL, area_tolerance double precision DEFAULT 0.0001)
+RETURNS bigint
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN pgtrans._verify(result_table, target_column, area_tolerance, pg_catalog.current_setting('search_path'));
+END
+$$;
+COMMENT ON FUNCTION pgtrans.verify IS
+    'Recomputes a converted table and lists what is wrong. pgtrans.finding gets the rows that are stale or altered, became invalid or changed area. Returns the job''s id.';

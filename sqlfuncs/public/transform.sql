@@ -1,0 +1,53 @@
+-- Results at once, without the daemon.
+
+CREATE OR REPLACE FUNCTION pgtrans.accuracy(source_srid integer, target_srid integer, parameter_set text DEFAULT NULL)
+RETURNS double precision
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    r pgtrans._route := pgtrans._plan_route(source_srid, target_srid, parameter_set, 'keep', false);
+BEGIN
+    RETURN CASE WHEN (r.set).id IS NULL THEN 0 ELSE (r.set).accuracy END + coalesce(
+        pgtrans._on_wgs84(r.source) <> pgtrans._on_wgs84(r.entry) OR pgtrans._on_wgs84(r.target) <> pgtrans._on_wgs84(r.exit),
+        pgtrans._on_wgs84(r.source) <> pgtrans._on_wgs84(r.target))::integer;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.accuracy IS
+    'The stated accuracy in metres of going from one SRID to another. It is that of the set, and a metre more where WGS 84 is taken for ETRS89.';
+
+CREATE OR REPLACE FUNCTION pgtrans.transform(
+    geom @postgis@.geometry, srid integer, parameter_set text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false)
+RETURNS @postgis@.geometry
+LANGUAGE plpgsql STABLE PARALLEL SAFE COST 10000 SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    wkb bytea := @postgis@.st_asewkb(@postgis@.st_setsrid(geom, 0), 'XDR');
+    has_z boolean := get_byte(wkb, 1) >= 128;
+    vertices record;
+    r pgtrans._route;
+BEGIN
+    IF wkb IS NULL OR srid IS NULL THEN
+        RETURN NULL;
+    ELSIF length(wkb) > 32 * 1024 * 1024 THEN
+        RAISE program_limit_exceeded USING MESSAGE = 'the geometry is larger than the limit of 32 MiB',
+            HINT = 'Split it, for example with ST_Subdivide.';
+    END IF;
+    vertices := pgtrans._find_vertices(wkb);
+    IF vertices.starts = '{}' THEN
+        RETURN @postgis@.st_setsrid(geom, (pgtrans._crs_of(srid)).srid);
+    END IF;
+    r := pgtrans._plan_route(@postgis@.st_srid(geom), srid, parameter_set, coalesce(heights, 'keep'), coalesce(inverse, false));
+    IF (r.set).method = 'ntv2' THEN
+        PERFORM pgtrans._refuse_grid(r.set);
+    ELSIF (r.height_set).method = 'gtx' THEN
+        PERFORM pgtrans._refuse_grid(r.height_set);
+    ELSIF vertices.has_arcs AND (r.source).method <> (r.target).method
+          AND ARRAY[(r.source).method, (r.target).method] && '{longlat,geocent}' THEN
+        RAISE feature_not_supported USING MESSAGE =
+            'the geometry has arcs, which are no circles in degrees or geocentric coordinates; linearise it first with ST_CurveToLine';
+    ELSIF r.needs_z AND NOT has_z THEN
+        RAISE data_exception USING MESSAGE = 'the coordinate has no Z, which a geocentric or spatial local system needs';
+    END IF;
+    RETURN @postgis@.st_setsrid(encode(pgtrans._rewrite(r, wkb, vertices.starts, has_z), 'hex')::@postgis@.geometry, srid);
+END
+$$;
+COMMENT ON FUNCTION pgtrans.transform IS
+    'Transforms a geometry at once, with no daemon. It is within 0.01 mm of the daemon''s result, and raises where the daemon would fail the row, and for grids.';

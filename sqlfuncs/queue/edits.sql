@@ -1,0 +1,72 @@
+-- The queue of edited rows, from the editor's commit to the daemon's.
+
+-- PostgreSQL commits notifying transactions one at a time, flush included, which would cost eight editors four fifths of
+-- their throughput. So a transaction notifies as it commits, and only if no other is doing so just then. A daemon that
+-- has been woken looks again shortly afterwards, and finds the others' edits. Replicated edits are left to the poll,
+-- since a subscription may not be allowed deferred triggers.
+CREATE OR REPLACE FUNCTION pgtrans._ring() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF (pg_catalog.current_setting('pgtrans.notify', true) OPERATOR(pg_catalog.=) 'off') IS NOT TRUE
+       AND pg_catalog.pg_try_advisory_xact_lock(8099570489743732327) THEN
+        PERFORM pg_catalog.pg_notify('pgtrans_edit', '');
+    END IF;
+    RETURN NULL;
+END
+$$;
+DROP TRIGGER IF EXISTS ring ON pgtrans.edit_queue;
+CREATE CONSTRAINT TRIGGER ring AFTER INSERT ON pgtrans.edit_queue INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION pgtrans._ring();
+
+-- Claims edits of one watch that is not busy, chosen at random so that none starves. With recent, it looks only at the last
+-- few seconds, and so steps over the dead entries that a long transaction keeps vacuum from removing.
+CREATE OR REPLACE FUNCTION pgtrans._claim_queued_edits(row_limit integer, recent boolean, busy integer[]) RETURNS jsonb
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    until timestamptz := clock_timestamp();
+    since timestamptz := CASE WHEN recent THEN until - interval '3 s' ELSE '-infinity' END;
+    watches integer[] := ARRAY(SELECT id FROM pgtrans.conversion
+                               WHERE mode = 'watch' AND ended_at IS NULL AND resume_at <= until AND id <> ALL (busy) ORDER BY random());
+    claim jsonb;
+BEGIN
+    FOR i IN 1 .. cardinality(watches) LOOP
+        WITH taken AS (
+            DELETE FROM pgtrans.edit_queue WHERE ctid = ANY (ARRAY(
+                SELECT ctid FROM pgtrans.edit_queue WHERE conversion_id = watches[i] AND due BETWEEN since AND until
+                ORDER BY due LIMIT row_limit FOR UPDATE SKIP LOCKED))
+            RETURNING row_key, attempts, queued_at)
+        SELECT jsonb_build_object('keys', array_agg(DISTINCT row_key), 'attempts', min(attempts), 'queued_at', min(queued_at),
+                                  'more', count(*) = row_limit OR i < cardinality(watches))
+        INTO claim FROM taken HAVING count(*) > 0;
+        IF FOUND THEN
+            RETURN claim || jsonb_build_object('conversion', pgtrans._brief(watches[i]), 'claimed_at', clock_timestamp());
+        END IF;
+    END LOOP;
+    RETURN jsonb_build_object('wait', extract(epoch FROM least(
+        (SELECT min(resume_at) FROM pgtrans.conversion WHERE mode = 'watch' AND ended_at IS NULL AND resume_at > until),
+        (SELECT min(q.due) FROM unnest(watches) w, LATERAL (
+            SELECT due FROM pgtrans.edit_queue WHERE conversion_id = w AND due > until ORDER BY due LIMIT 1) q)) - until));
+END
+$$;
+
+-- Records the errors of a batch of edits, and puts back what is still to do.
+CREATE OR REPLACE FUNCTION pgtrans._finish_edits(
+    watch_id integer, claimed_keys text[], unread_keys text[], attempts integer, queued_at timestamptz, claimed_at timestamptz,
+    failures jsonb, written pgtrans._write_reply)
+RETURNS jsonb
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    deferred text[] := pgtrans._distinct(written.deferred_keys);
+    left_over text[] := pgtrans._distinct(written.unwritten_keys || unread_keys);
+    failed bigint := pgtrans._record_errors(watch_id, NULL, claimed_keys, unread_keys, claimed_at, failures, written);
+BEGIN
+    IF deferred || left_over <> '{}' THEN
+        INSERT INTO pgtrans.edit_queue (conversion_id, row_key, attempts, queued_at, due)
+        SELECT watch_id, unnest(deferred), attempts + 1, queued_at, pgtrans._next_attempt(attempts)
+        UNION ALL
+        SELECT watch_id, unnest(left_over), attempts, queued_at, clock_timestamp();
+    END IF;
+    UPDATE pgtrans.conversion SET error = NULL WHERE id = watch_id AND error IS NOT NULL;
+    RETURN jsonb_build_object('failed', failed, 'postponed', cardinality(deferred) + cardinality(left_over));
+END
+$$;

@@ -1,0 +1,115 @@
+-- The states of a job, and who may see and change it.
+
+CREATE OR REPLACE FUNCTION pgtrans._enqueue(kind text, arguments jsonb, conversion_id integer DEFAULT NULL) RETURNS bigint
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgtrans._require_operator();
+    INSERT INTO pgtrans.job (kind, arguments, conversion_id) VALUES (kind, arguments, conversion_id) RETURNING id;
+$$;
+
+-- Hands the rows that failed back to a job.
+CREATE OR REPLACE FUNCTION pgtrans._requeue_failures(j pgtrans.job) RETURNS pgtrans.job
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    own bigint;
+    later bigint;
+BEGIN
+    WITH failures AS (
+        UPDATE pgtrans.row_error SET retrying = true
+        WHERE conversion_id = j.conversion_id AND NOT (retrying AND job_id IS NOT DISTINCT FROM j.id) RETURNING row_key, job_id),
+    chunks AS (
+        INSERT INTO pgtrans.job_chunk (job_id, kind, keys)
+        SELECT j.id, 'keys', array_agg(row_key)
+        FROM (SELECT row_key, row_number() OVER () / 500 AS part FROM failures) f GROUP BY part)
+    SELECT count(*) FILTER (WHERE job_id = j.id), count(*) FILTER (WHERE job_id IS DISTINCT FROM j.id) INTO own, later FROM failures;
+    UPDATE pgtrans.row_error SET job_id = j.id WHERE conversion_id = j.conversion_id AND job_id IS DISTINCT FROM j.id;
+    j.rows_total := j.rows_total + later;
+    j.rows_done := greatest(j.rows_done - own, 0);
+    j.rows_failed := 0;
+    RETURN j;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._job_changes_state() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NEW.state = 'running' THEN
+        NEW.started_at := coalesce(NEW.started_at, clock_timestamp());
+    ELSIF NEW.state <> 'queued' THEN
+        NEW.finished_at := clock_timestamp();
+        PERFORM pg_notify('pgtrans_job_ended', NEW.id::text);
+    ELSE
+        NEW.finished_at := NULL;
+        NEW.error := NULL;
+        NEW.resume_at := clock_timestamp();
+        IF NEW.kind IN ('convert', 'watch') THEN
+            NEW := pgtrans._requeue_failures(NEW);
+        END IF;
+        -- A job ends when its last chunk does, so it needs at least one.
+        IF NOT EXISTS (SELECT FROM pgtrans.job_chunk WHERE job_id = NEW.id) THEN
+            INSERT INTO pgtrans.job_chunk (job_id, kind, keys) VALUES (NEW.id, 'keys', '{}');
+        END IF;
+        PERFORM pg_notify('pgtrans_job', '');
+    END IF;
+    RETURN NEW;
+END
+$$;
+CREATE OR REPLACE TRIGGER changes_state BEFORE UPDATE OF state ON pgtrans.job
+    FOR EACH ROW WHEN (OLD.state <> NEW.state) EXECUTE FUNCTION pgtrans._job_changes_state();
+
+CREATE OR REPLACE FUNCTION pgtrans._job_ordered() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    INSERT INTO pgtrans.job_chunk (job_id, kind) VALUES (NEW.id, 'start');
+    PERFORM pg_notify('pgtrans_job', '');
+    RETURN NULL;
+END
+$$;
+CREATE OR REPLACE TRIGGER ordered AFTER INSERT ON pgtrans.job FOR EACH ROW EXECUTE FUNCTION pgtrans._job_ordered();
+
+CREATE OR REPLACE FUNCTION pgtrans._job(job_id bigint) RETURNS pgtrans.job
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    j pgtrans.job;
+BEGIN
+    SELECT * INTO j FROM pgtrans.job WHERE id = job_id;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING MESSAGE = format('there is no job %s', coalesce(job_id::text, 'NULL')),
+            HINT = 'The view pgtrans.job_progress lists the jobs.';
+    END IF;
+    RETURN j;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._own_job(job_id bigint) RETURNS pgtrans.job
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    j pgtrans.job;
+BEGIN
+    PERFORM pgtrans._require_operator();
+    j := pgtrans._job(job_id);
+    IF NOT pg_has_role(j.ordered_by, 'USAGE') THEN
+        RAISE insufficient_privilege USING MESSAGE = format('job %s was ordered by role %s', job_id, j.ordered_by),
+            HINT = 'Only that role and its members may change the job.';
+    END IF;
+    RETURN j;
+END
+$$;
+
+-- Keys, coordinates and messages are for those who could read them in the table itself.
+CREATE OR REPLACE FUNCTION pgtrans._readable_conversions() RETURNS SETOF integer
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT c.id FROM pgtrans.conversion c
+    WHERE NOT EXISTS (
+        SELECT FROM unnest(ARRAY[c.source_table, c.target_table]) t(id) LEFT JOIN pg_class r ON r.oid = t.id
+        WHERE (CASE WHEN pg_has_role(c.ordered_by, 'USAGE') THEN has_any_column_privilege(r.oid, 'SELECT')
+                    ELSE has_table_privilege(r.oid, 'SELECT') AND has_schema_privilege(r.relnamespace, 'USAGE')
+                         AND NOT row_security_active(r.oid) END) IS NOT TRUE)
+$$;
+
+CALL pgtrans._policy('pgtrans.row_error', 'read', 'FOR SELECT USING (conversion_id IN (SELECT pgtrans._readable_conversions()))');
+CALL pgtrans._policy('pgtrans.finding', 'read', 'FOR SELECT USING (conversion_id IN (SELECT pgtrans._readable_conversions()))');
+CALL pgtrans._policy('pgtrans.job', 'read', 'FOR SELECT USING (true)');
+CALL pgtrans._policy('pgtrans.job', 'order_own', $$FOR INSERT WITH CHECK (conversion_id IS NULL OR EXISTS (
+    SELECT FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.mode = kind AND pg_has_role(c.ordered_by, 'USAGE')))$$);
+CALL pgtrans._policy('pgtrans.job', 'steer_own', $$FOR UPDATE USING (pg_has_role(ordered_by, 'USAGE'))$$);
+CALL pgtrans._grant('INSERT (kind, arguments, conversion_id), UPDATE (state, max_rows_per_second) ON pgtrans.job', 'operator');

@@ -1,0 +1,180 @@
+-- Parameter sets.
+
+CREATE OR REPLACE FUNCTION pgtrans._keep_set_unchanged() RETURNS trigger
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    expected pgtrans.parameter_set := OLD;
+BEGIN
+    IF TG_OP = 'DELETE' THEN
+        IF OLD.used OR OLD.built_in THEN
+            RAISE dependent_objects_still_exist USING
+                MESSAGE = format('parameter set %L is %s and cannot be dropped', OLD.name,
+                                 CASE WHEN OLD.built_in THEN 'built in' ELSE 'in use' END),
+                HINT = 'Results name the set that made them. Define another set under a new name.';
+        END IF;
+        RETURN OLD;
+    END IF;
+    expected.is_default := NEW.is_default;
+    expected.used := OLD.used OR NEW.used;
+    IF record_image_ne(expected, NEW) THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format('parameter set %L cannot be changed', OLD.name),
+            HINT = 'Define another set under a new name.';
+    END IF;
+    RETURN NEW;
+END
+$$;
+CREATE OR REPLACE TRIGGER keep_unchanged BEFORE UPDATE OR DELETE ON pgtrans.parameter_set
+    FOR EACH ROW EXECUTE FUNCTION pgtrans._keep_set_unchanged();
+
+CREATE OR REPLACE FUNCTION pgtrans._set(name text) RETURNS pgtrans.parameter_set
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    s pgtrans.parameter_set;
+BEGIN
+    SELECT * INTO s FROM pgtrans.parameter_set p WHERE p.name = _set.name;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING MESSAGE = format('there is no parameter set %L', name),
+            HINT = 'SELECT name FROM pgtrans.parameter_set lists them. A fitted set exists once its job is done.';
+    END IF;
+    RETURN s;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._require_new_set_name(name text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF name IS NULL OR name IN ('', 'keep', 'ellipsoidal') OR length(name) > 200 THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%L cannot name a parameter set', left(name, 200)),
+            HINT = 'Use 1 to 200 characters. The names keep and ellipsoidal are reserved.';
+    ELSIF EXISTS (SELECT FROM pgtrans.parameter_set p WHERE p.name = _require_new_set_name.name) THEN
+        RAISE duplicate_object USING MESSAGE = format('parameter set %L already exists', name),
+            HINT = 'Choose another name, or remove an unused set with pgtrans.drop_set().';
+    END IF;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._check_parameters(method text, parameters jsonb) RETURNS void
+LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    required text[] := CASE WHEN method IN ('helmert', 'translation', 'molodensky') THEN '{tx,ty,tz}'
+                            WHEN method = 'geographic_offset' THEN '{dlon,dlat}' END;
+    optional text[] := CASE method WHEN 'helmert' THEN '{rx,ry,rz,scale_ppm,convention,matrix,pivot}'
+                                   WHEN 'molodensky' THEN '{da,df}' ELSE '{}' END;
+    usage text := format('Method %s needs %s', method, array_to_string(required, ', '))
+                  || coalesce(' and may have ' || nullif(array_to_string(optional, ', '), ''), '') || '.';
+    key text;
+    value jsonb;
+BEGIN
+    IF required IS NULL THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('unknown method %L', method),
+            HINT = 'Use helmert, translation, molodensky or geographic_offset.';
+    ELSIF jsonb_typeof(parameters) IS DISTINCT FROM 'object' OR NOT parameters ?& required THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'parameters are missing', HINT = usage;
+    END IF;
+    FOR key, value IN SELECT * FROM jsonb_each(parameters) LOOP
+        IF key <> ALL (required || optional) THEN
+            RAISE invalid_parameter_value USING MESSAGE = format('unknown parameter %L', key), HINT = usage;
+        ELSIF NOT (CASE key
+                WHEN 'convention' THEN value IN ('"position_vector"', '"coordinate_frame"')
+                WHEN 'matrix' THEN value IN ('"small_angle"', '"full"')
+                WHEN 'pivot' THEN jsonb_typeof(value) = 'array' AND jsonb_array_length(value) = 3
+                                  AND NOT value @? 'strict $[*] ? (@.type() != "number" || @.abs() > 7e6)'
+                ELSE jsonb_typeof(value) = 'number' END) THEN
+            RAISE invalid_parameter_value USING MESSAGE = format('parameter %s cannot be %s', key, value),
+                HINT = 'convention is position_vector or coordinate_frame, matrix is small_angle or full, pivot is [x, y, z], and the rest are numbers.';
+        ELSIF jsonb_typeof(value) = 'number' AND NOT jsonb_path_match(value, '$.abs() <= $most', jsonb_build_object('most',
+                CASE WHEN key IN ('tx', 'ty', 'tz', 'da') THEN 10000 WHEN key = 'scale_ppm' THEN 1000 WHEN key = 'df' THEN 0.001 ELSE 3600 END)) THEN
+            RAISE invalid_parameter_value USING MESSAGE = format('parameter %s cannot be %s, which is too large for a datum shift', key, value),
+                HINT = 'Translations are in metres, rotations and offsets in arc seconds, and scale_ppm is the difference from 1 in parts per million.';
+        END IF;
+    END LOOP;
+    IF parameters ?| '{rx,ry,rz}' AND NOT parameters ? 'convention' THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'rotations need a convention',
+            DETAIL = 'The two conventions turn in opposite senses, and the wrong one is off by many metres.',
+            HINT = 'Add "convention": "position_vector" or "coordinate_frame", as the publisher states it.';
+    END IF;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._datum_label(datum text) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN coalesce(nullif(datum, ''), 'a local system');
+
+-- What to do when two datums have no default set.
+CREATE OR REPLACE FUNCTION pgtrans._set_advice(source_datum text, target_datum text) RETURNS text
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    candidates text;
+BEGIN
+    SELECT string_agg(quote_literal(p.name) || coalesce(' (' || round(p.accuracy::numeric, 3)::float8 || ' m)', ''), ', ' ORDER BY p.accuracy, p.name)
+    INTO candidates FROM pgtrans.parameter_set p
+    WHERE p.kind = 'position' AND (p.source_datum, p.target_datum) IN (
+        (_set_advice.source_datum, _set_advice.target_datum), (_set_advice.target_datum, _set_advice.source_datum));
+    RETURN concat_ws(' ',
+        pgtrans._grid_advice(source_datum, target_datum),
+        'These sets can be named as parameter_set: ' || candidates || '.',
+        CASE WHEN source_datum = '' THEN 'If the geometry only lacks its SRID, set it.' END,
+        'pgtrans.fit() derives a set from control points, and pgtrans.define_set() stores published parameters.');
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._height_set(name text) RETURNS pgtrans.parameter_set
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    h pgtrans.parameter_set;
+BEGIN
+    SELECT * INTO h FROM pgtrans.parameter_set p WHERE p.name = _height_set.name AND p.kind = 'height';
+    IF NOT FOUND THEN
+        RAISE undefined_object USING MESSAGE = format('there is no height set %L', name),
+            HINT = 'heights is keep, ellipsoidal or the name of a parameter set of kind height.';
+    END IF;
+    RETURN h;
+END
+$$;
+
+-- Marks a recipe's sets as used, so that they can no longer be dropped.
+CREATE OR REPLACE FUNCTION pgtrans._use(recipe jsonb) RETURNS jsonb
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    UPDATE pgtrans.parameter_set SET used = true
+    WHERE NOT used AND id IN ((recipe #>> '{set,id}')::integer, (recipe #>> '{height_set,id}')::integer);
+    SELECT recipe;
+$$;
+
+CALL pgtrans._policy('pgtrans.parameter_set', 'read', 'FOR SELECT USING (true)');
+CALL pgtrans._policy('pgtrans.parameter_set', 'define', 'FOR INSERT WITH CHECK (created_by = pgtrans._me() AND NOT built_in)');
+CALL pgtrans._policy('pgtrans.parameter_set', 'choose_default', 'FOR UPDATE USING (true)');
+CALL pgtrans._policy('pgtrans.parameter_set', 'drop_own', $$FOR DELETE USING (pg_has_role(created_by, 'USAGE'))$$);
+CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by), '
+                    'UPDATE (is_default), DELETE ON pgtrans.parameter_set', 'operator');
+
+-- A set as pgtransd reads and writes it: the row as JSON, with the area as [west, south, east, north].
+CREATE OR REPLACE FUNCTION pgtrans._set_as_json(s pgtrans.parameter_set) RETURNS jsonb
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
+    SELECT jsonb_build_object('id', s.id, 'name', s.name, 'kind', s.kind, 'source_datum', s.source_datum, 'target_datum', s.target_datum,
+        'source_srid', s.source_srid, 'target_srid', s.target_srid, 'method', s.method, 'parameters', s.parameters,
+        'accuracy', s.accuracy, 'origin', s.origin, 'is_default', s.is_default,
+        'area', (SELECT ARRAY[@postgis@.st_xmin(b), @postgis@.st_ymin(b), @postgis@.st_xmax(b), @postgis@.st_ymax(b)]
+                 FROM @postgis@.box3d(s.area) b WHERE b IS NOT NULL))
+$$;
+
+-- owner is the role for which the daemon stores the set, or 0 for the caller.
+CREATE OR REPLACE FUNCTION pgtrans._add_set(set_json jsonb, owner oid) RETURNS integer
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    s pgtrans.parameter_set := jsonb_populate_record(NULL::pgtrans.parameter_set, set_json - 'area');
+    box float8[] := ARRAY(SELECT jsonb_array_elements_text(nullif(set_json -> 'area', 'null')))::float8[];
+BEGIN
+    IF owner = 0 THEN
+        PERFORM pgtrans._require_operator();
+    END IF;
+    PERFORM pgtrans._require_new_set_name(s.name);
+    INSERT INTO pgtrans.parameter_set (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by)
+    VALUES (s.name, s.kind, s.source_datum, s.target_datum, s.source_srid, s.target_srid, s.method, s.parameters, s.accuracy,
+            @postgis@.st_makeenvelope(box[1], box[2], box[3], box[4], 4326), s.origin, coalesce(nullif(owner, 0), pgtrans._me()))
+    RETURNING id INTO s.id;
+    IF s.is_default THEN
+        PERFORM pgtrans.set_default(s.name);
+    END IF;
+    RETURN s.id;
+END
+$$;
