@@ -27,10 +27,24 @@ const (
 	soakEditors = 4
 	soakParcels = 8000
 	soakArchive = 4000
+	soakMarkers = 3000
+	soakPoints  = 40
 )
 
+const editedRows = `(SELECT geom, geom_31259, geom_31259_status FROM parcel UNION ALL SELECT geom, geom_31259, geom_31259_status FROM marker
+	UNION ALL SELECT geom, result, status FROM pgtrans.point) edited`
+
+// newMarkers makes the table of points anew, since only rows in their first order take the packed write.
+var newMarkers = fmt.Sprintf(`DO $$ BEGIN
+	IF NOT EXISTS (SELECT FROM pgtrans.job_progress WHERE table_name = to_regclass('marker') AND state <> 'done') THEN
+		DROP TABLE IF EXISTS marker;
+		CREATE TABLE marker (id integer PRIMARY KEY, geom geometry(Point, 31256));
+		INSERT INTO marker SELECT i, ST_Centroid(%s) FROM generate_series(0, %d) i;
+		PERFORM pgtrans.watch('marker', 31259);
+	END IF; END $$`, square("i"), soakMarkers)
+
 // BMN is Gauss-Krüger plus 750 km, so a whole snapshot can be checked quickly and without our own arithmetic.
-const staleRows = `SELECT count(*) FROM parcel WHERE (CASE geom_31259_status
+const staleRows = `SELECT count(*) FROM ` + editedRows + ` WHERE (CASE geom_31259_status
 	WHEN 'ok' THEN abs(ST_XMin(geom_31259) - 750000 - ST_XMin(geom)) + abs(ST_YMax(geom_31259) - ST_YMax(geom)) < 1e-5
 	WHEN 'failed' THEN geom_31259 IS NULL AND ST_YMin(geom) > 5e6
 	WHEN 'pending' THEN geom_31259 IS NULL END) IS NOT TRUE`
@@ -57,8 +71,11 @@ func TestSoak(t *testing.T) {
 		CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes := OLD.writes + 1; RETURN NEW; END $$;
 		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
 		SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
+	db.exec(newMarkers)
+	db.exec("INSERT INTO pgtrans.point (point_set, name, geom, target_srid) SELECT 'soak', id, geom, 31259 FROM marker WHERE id < $1", soakPoints)
 	if *withoutGuard {
-		db.exec("CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout) RETURNS text RETURN (layout).has_key")
+		db.exec(`CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout, tid text DEFAULT 'u.tid', version text DEFAULT '') RETURNS text
+			RETURN CASE tid WHEN 'u.tid' THEN (layout).has_key ELSE 't.ctid = ' || tid END`)
 	}
 	for i := range s.daemons {
 		s.daemons[i] = db.serve()
@@ -74,6 +91,7 @@ func TestSoak(t *testing.T) {
 	}
 	group.Go(func() { s.repeat(ctx, 30*time.Millisecond, s.checkSnapshot) })
 	group.Go(func() { s.repeat(ctx, 200*time.Millisecond, orderBulkJob) })
+	group.Go(func() { s.repeat(ctx, time.Second, renewMarkers) })
 	injected := s.injectFaults(rand.New(rand.NewPCG(*seed, soakEditors)))
 	stop()
 	group.Wait()
@@ -85,6 +103,7 @@ func TestSoak(t *testing.T) {
 	db.eventually("SELECT count(*) FROM pgtrans.job WHERE state IN ('queued', 'running')", "0")
 	db.eventually("SELECT count(*) FROM pgtrans.edit_queue", "0")
 	db.want("SELECT count(*) FROM parcel WHERE geom_31259_status = 'pending'", "0")
+	db.eventually("SELECT count(*) FROM "+editedRows+" WHERE geom_31259_status = 'pending'", "0")
 	db.want(staleRows, "0")
 	db.want(`SELECT count(*) FROM (SELECT id::text FROM parcel WHERE geom_31259_status = 'failed') p
 		FULL JOIN pgtrans.row_error e ON e.row_key = p.id WHERE p.id IS NULL OR e.row_key IS NULL`, "0")
@@ -173,6 +192,11 @@ func orderBulkJob(conn *pgx.Conn) error {
 	return err
 }
 
+func renewMarkers(conn *pgx.Conn) error {
+	_, err := conn.Exec(context.Background(), newMarkers)
+	return err
+}
+
 // edit runs one transaction. Editor n has the ids that leave remainder n, so editors cannot
 // collide with each other, and any deadlock or conflict is the daemon's doing.
 func (s *soak) edit(conn *pgx.Conn, random *rand.Rand, n int) error {
@@ -186,7 +210,7 @@ func (s *soak) edit(conn *pgx.Conn, random *rand.Rand, n int) error {
 			return err
 		}
 		var sql string
-		switch a, b := id(), id(); random.IntN(12) {
+		switch a, b := id(), id(); random.IntN(15) {
 		case 0:
 			sql = fmt.Sprintf("INSERT INTO parcel (id, geom) VALUES (%d, %s) ON CONFLICT (id) DO UPDATE SET geom = excluded.geom", a, square(fmt.Sprint(b)))
 		case 1:
@@ -206,6 +230,10 @@ func (s *soak) edit(conn *pgx.Conn, random *rand.Rand, n int) error {
 				_, err = conn.PgConn().CopyFrom(ctx, strings.NewReader(row), "COPY parcel (id, geom) FROM STDIN")
 			}
 			continue
+		case 7, 8:
+			sql = fmt.Sprintf("UPDATE marker SET geom = ST_Translate(geom, 2, 2) WHERE id = %d", a%soakMarkers)
+		case 9:
+			sql = fmt.Sprintf("UPDATE pgtrans.point SET geom = ST_Translate(geom, 2, 2) WHERE name = '%d'", a%soakPoints)
 		default:
 			sql = fmt.Sprintf("%s WHERE id = %d", move, a)
 		}

@@ -26,7 +26,7 @@ BEGIN
         ('_clear_' || conversion.id, '() RETURNS trigger', pgtrans._fill(pgtrans._clear_template(), fields)),
         ('_queue_' || conversion.id, '() RETURNS trigger SECURITY DEFINER SET search_path = pg_catalog, pg_temp ' || pgtrans._key_settings(layout.key),
          pgtrans._fill(pgtrans._queue_template(), fields));
-    RETURN QUERY SELECT * FROM pgtrans._shortcut_function(conversion.id, layout, pgtrans._guarded_update(layout, '$2.write_request'));
+    RETURN QUERY SELECT * FROM pgtrans._shortcut_function(conversion.id, layout, pgtrans._joined_update(layout, '$2.write_request'));
 END
 $$;
 

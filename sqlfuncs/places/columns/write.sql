@@ -1,23 +1,51 @@
 -- Writing results into the user's own table. Nothing here waits for a row, so no deadlock can form.
 
--- The stale-write guard: row t is written only in the very version that was read as u.
-CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout) RETURNS text
+-- The stale-write guard: row t is written only in the very version that was read.
+CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout, tid text DEFAULT 'u.tid', version text DEFAULT 'u.version') RETURNS text
 LANGUAGE sql IMMUTABLE
-RETURN 't.ctid = u.tid AND t.xmin = u.version'
+RETURN 't.ctid = ' || tid || ' AND t.xmin = ' || version
     || CASE WHEN (layout).plain THEN '' ELSE ' AND t.tableoid = u.relation AND ' || (layout).has_key END;
 
--- Writes those rows of a request that are as they were read, and that nobody holds. A version that nobody has ever
--- locked needs no lock of ours first, which saves a fifth of the time. Should an editor take one in the microsecond
--- between test and write, lock_timeout ends our wait long before the editor looks for a deadlock.
-CREATE OR REPLACE FUNCTION pgtrans._guarded_update(layout pgtrans._layout, request text) RETURNS text
+-- The one statement that writes results: into the rows that are as they were read, and that nobody holds. A version that
+-- nobody has ever locked needs no lock of ours first. Should an editor take one in the microsecond between test and
+-- write, lock_timeout ends our wait long before the editor looks for a deadlock.
+CREATE OR REPLACE FUNCTION pgtrans._guarded_update(layout pgtrans._layout, batch jsonb) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN pgtrans._fill($sql$
         UPDATE {{source_table}} t
-        SET {{result}} = u.result::@postgis@.geometry, {{status}} = u.status, {{residual}} = u.residual, {{set_id}} = u.set_id
-        FROM {{rows}} u
-        WHERE {{guard}} AND (t.xmax = '0'::xid OR EXISTS (SELECT FROM {{source_table}} t WHERE {{guard}} FOR NO KEY UPDATE SKIP LOCKED))$sql$,
-        to_jsonb(layout), 'rows', pgtrans._request_rows(request), 'guard', pgtrans._guard(layout));
+        SET {{result}} = {{new_result}}::@postgis@.geometry, {{status}} = {{new_status}}, {{residual}} = {{new_residual}}, {{set_id}} = {{new_set}}
+        {{from}}
+        WHERE {{guard}} AND (t.xmax = '0'::xid OR EXISTS (SELECT FROM {{source_table}} {{same_row}} FOR NO KEY UPDATE SKIP LOCKED))$sql$,
+        to_jsonb(layout) || batch);
+END
+$$;
+
+-- The update in which a row finds its values by a join with the request.
+CREATE OR REPLACE FUNCTION pgtrans._joined_update(layout pgtrans._layout, request text DEFAULT '$1') RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN pgtrans._guarded_update(layout, jsonb_build_object(
+        'new_result', 'u.result', 'new_status', 'u.status', 'new_residual', 'u.residual', 'new_set', 'u.set_id',
+        'from', format('FROM %s u', pgtrans._request_rows(request)),
+        'guard', pgtrans._guard(layout), 'same_row', 't WHERE ' || pgtrans._guard(layout)));
+END
+$$;
+
+-- For points that join takes a large part of the time. Rows that are alike need none: each finds its position in the
+-- request by binary search. In the binary form of an array, the elements follow a header of 20 bytes, each after 4 of length.
+CREATE OR REPLACE FUNCTION pgtrans._packed_update(layout pgtrans._layout, result_size integer) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    fields jsonb := jsonb_build_object('position', 'pg_catalog.width_bucket(t.ctid, ($1).tids)', 'size', result_size);
+BEGIN
+    RETURN pgtrans._guarded_update(layout, jsonb_build_object(
+        'new_result', pgtrans._fill(
+            'pg_catalog.substr((SELECT pg_catalog.array_send(($1).results)), 21 + {{position}} * (4 + {{size}}) - {{size}}, {{size}})', fields),
+        'new_status', '($1).statuses[1]', 'new_residual', pgtrans._fill('($1).residuals[{{position}}]', fields), 'new_set', '($1).sets[1]',
+        'from', NULL,
+        'guard', pgtrans._guard(layout, 'ANY ((SELECT ($1).tids)::tid[])', pgtrans._fill('($1).versions[{{position}}]', fields)),
+        'same_row', 'free WHERE free.ctid = t.ctid'));
 END
 $$;
 
@@ -67,7 +95,7 @@ DECLARE
         WHERE pg_catalog.record_image_eq(ROW(t.{{result}}::bytea, t.{{status}}, t.{{residual}}, t.{{set_id}}),
                                          ROW(u.result, u.status, u.residual, u.set_id))$sql$);
 BEGIN
-    PERFORM pgtrans._write_at_least(locked - cardinality(unchanged), layout, request, pgtrans._guarded_update(layout, '$1'));
+    PERFORM pgtrans._write_at_least(locked - cardinality(unchanged), layout, request, pgtrans._joined_update(layout));
     IF pgtrans._query_rows(layout, request, digest) IS DISTINCT FROM sources THEN
         RAISE triggered_action_exception USING
             MESSAGE = 'a trigger of the table changes the source geometry when the row is written; use a watch or a target_table';
@@ -92,7 +120,7 @@ BEGIN
     ELSIF pgtrans._triggers_may_meddle(conversion) THEN
         PERFORM pgtrans._update_warily(layout, pgtrans._only_rows(request, locked), cardinality(locked));
     ELSE
-        PERFORM pgtrans._write_at_least(cardinality(locked), layout, pgtrans._only_rows(request, locked), pgtrans._guarded_update(layout, '$1'));
+        PERFORM pgtrans._write_at_least(cardinality(locked), layout, pgtrans._only_rows(request, locked), pgtrans._joined_update(layout));
     END IF;
     IF secured AND pgtrans._query_rows(layout, pgtrans._only_rows(request, missed), find) <> '{}' THEN
         RAISE insufficient_privilege USING MESSAGE = format('row-level security does not let role %I update this row', current_user);
@@ -112,7 +140,9 @@ BEGIN
     IF NOT pgtrans._triggers_may_meddle(conversion) THEN
         -- As a rule no editor is in the way. Where one is, the count falls short and the write is undone.
         BEGIN
-            PERFORM pgtrans._write_at_least(cardinality(request.keys), layout, request, pgtrans._guarded_update(layout, '$1'));
+            PERFORM pgtrans._write_at_least(cardinality(request.keys), layout, request, CASE
+                WHEN request.alike AND layout.plain AND cardinality(request.keys) >= 500 AND length(request.results[1]) <= 64
+                THEN pgtrans._packed_update(layout, length(request.results[1])) ELSE pgtrans._joined_update(layout) END);
             RETURN '{}';
         EXCEPTION WHEN SQLSTATE 'PT004' THEN
         END;
