@@ -24,7 +24,11 @@ type outcome struct {
 }
 
 func command(ctx context.Context, url string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, binary, args...)
+	return commandOf(ctx, binary, url, args...)
+}
+
+func commandOf(ctx context.Context, program, url string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Env = append(localpg.Environ(), "GORACE=atexit_sleep_ms=0")
 	if url == "" {
 		// No default may lead to a cluster that is not the test's.
@@ -38,9 +42,14 @@ func command(ctx context.Context, url string, args ...string) *exec.Cmd {
 // pgtransd runs the binary to its end. url may be empty for a command that needs no database.
 func pgtransd(t testing.TB, url, stdin string, args ...string) outcome {
 	t.Helper()
+	return runProgram(t, binary, url, stdin, args...)
+}
+
+func runProgram(t testing.TB, program, url, stdin string, args ...string) outcome {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
-	cmd := command(ctx, url, args...)
+	cmd := commandOf(ctx, program, url, args...)
 	var stdout, stderr bytes.Buffer
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(stdin), &stdout, &stderr
 	err := cmd.Run()
@@ -53,7 +62,12 @@ func pgtransd(t testing.TB, url, stdin string, args ...string) outcome {
 // cli runs the binary as the session's role. It must succeed.
 func (s *session) cli(args ...string) outcome {
 	s.t.Helper()
-	o := pgtransd(s.t, s.url, "", args...)
+	return s.cliOf(binary, args...)
+}
+
+func (s *session) cliOf(program string, args ...string) outcome {
+	s.t.Helper()
+	o := runProgram(s.t, program, s.url, "", args...)
 	if o.code != 0 {
 		s.t.Fatalf("pgtransd %v: exit code %d\n%s", args, o.code, o.stderr)
 	}
@@ -89,17 +103,27 @@ func (db *database) serve(args ...string) *server {
 
 func serveAt(t testing.TB, url string, args ...string) *server {
 	t.Helper()
-	s := startServer(t, url, args...)
+	return startServer(t, url, args...).serving()
+}
+
+// serving waits until the daemon serves.
+func (s *server) serving() *server {
+	s.t.Helper()
 	if !waitUntil(func() bool { return strings.Contains(s.log(), "serving") || !s.running() }) || !s.running() {
-		t.Fatalf("the daemon did not start:\n%s", s.log())
+		s.t.Fatalf("the daemon did not start:\n%s", s.log())
 	}
 	return s
 }
 
 func startServer(t testing.TB, url string, args ...string) *server {
 	t.Helper()
+	return startServerOf(t, binary, url, args...)
+}
+
+func startServerOf(t testing.TB, program, url string, args ...string) *server {
+	t.Helper()
 	s := &server{t: t, exited: make(chan struct{})}
-	s.cmd = command(context.Background(), url, append([]string{"serve", "--http="}, args...)...)
+	s.cmd = commandOf(context.Background(), program, url, append([]string{"serve", "--http="}, args...)...)
 	s.cmd.Stdout, s.cmd.Stderr = s, s
 	if err := s.cmd.Start(); err != nil {
 		t.Fatal(err)
