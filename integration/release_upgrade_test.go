@@ -38,7 +38,7 @@ func TestUpgradeKeepsEverything(t *testing.T) {
 }
 
 // contents returns the rows of every table and view, by the query that reads its present columns.
-// It leaves out the schema's version, and the columns that follow the clock.
+// It leaves out the schema's version, the columns that follow the clock, and resume_at, since a migration may put work off.
 func (o *office) contents() map[string][]string {
 	contents := map[string][]string{}
 	for _, query := range o.list(`
@@ -46,7 +46,7 @@ func (o *office) contents() map[string][]string {
 		FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
 		WHERE relnamespace IN ('pgtrans'::regnamespace, 'public'::regnamespace) AND relkind IN ('r', 'p', 'v') AND relname !~ '^_'
 		  AND relname NOT IN ('installation', 'schema_migrations', 'geometry_columns', 'geography_columns')
-		  AND attname NOT IN ('oldest_pending', 'rows_per_second', 'time_left')
+		  AND attname NOT IN ('oldest_pending', 'rows_per_second', 'time_left', 'resume_at')
 		GROUP BY c.oid`) {
 		contents[query] = o.list(query)
 		_, relation, _ := strings.Cut(query, " FROM ")
