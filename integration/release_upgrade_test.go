@@ -148,6 +148,10 @@ func TestUpgradeCanBeTakenBack(t *testing.T) {
 		daemon.stop()
 
 		o.owner.cli("migrate", "--to", version)
+		// The released daemon may call a watch's shortcut before it has rewritten it.
+		for _, shortcut := range o.list("SELECT oid::regproc::text FROM pg_proc WHERE proname ~ '^_shortcut_[0-9]'") {
+			o.want("SELECT "+shortcut+"('read', NULL)", "NULL")
+		}
 		o.edit()
 		o.owner.cliOf(r.binary, "migrate")
 		o.edit()

@@ -101,6 +101,18 @@ func TestOwnTriggersGainNoRights(t *testing.T) {
 	bob.want("TABLE seen", "")
 }
 
+// The planner could leave out the call that seals a transaction.
+func TestAccessFunctionMustStayVolatile(t *testing.T) {
+	db, alice, _ := neighbours(t)
+	function := db.text("SELECT oid::regprocedure FROM pg_proc WHERE pronamespace = 'pgtrans_access'::regnamespace")
+	for _, change := range []string{"STABLE", "VOLATILE STRICT"} {
+		alice.exec("SELECT pgtrans.verify('secret'); ALTER FUNCTION " + function + " " + change)
+		job := value[int64](alice, "SELECT max(id) FROM pgtrans.job")
+		alice.wantError(fmt.Sprintf("CALL pgtrans.wait(%d)", job), "no intact access function")
+		alice.exec("ALTER FUNCTION " + function + " VOLATILE CALLED ON NULL INPUT")
+	}
+}
+
 func TestAccessFunctionAdmitsOnlyTheDaemonsOwnStatement(t *testing.T) {
 	db, alice, _ := neighbours(t)
 	daemon := connect(t, db.cluster.URL(daemonRole, db.name))

@@ -70,6 +70,7 @@ CREATE TYPE pgtrans._write_request AS (
     residuals double precision[],
     sets integer[],
     repeated boolean,           -- the same work may have written some of the rows before
+    contended boolean,          -- an editor was in the way of the last attempt
     alike boolean);             -- the rows ascend by tid, and their results have one size, status and set
 
 CREATE TYPE pgtrans._write_reply AS (

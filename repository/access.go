@@ -109,7 +109,8 @@ func (c *Claim) fetch(ctx context.Context, k call) (reply, error) {
 // commit makes a call, hands its reply to finish, which records the progress, and commits. All of it travels
 // in one packet, so rows are never locked while the server waits for the daemon, which might be frozen.
 func (c *Claim) commit(ctx context.Context, k call, finish string, more parameters) (p Progress, err error) {
-	k.result = finish + ` AS progress`
+	// The planner may leave out a call whose reply is not used.
+	k.result = finish + ` AS progress, reply IS NULL`
 	maps.Copy(k.parameters, more)
 	var batch pgconn.Batch
 	if err := k.queue(&batch, c.Conversion, pgtype.TextFormatCode); err != nil {

@@ -68,11 +68,11 @@ func (c *Claim) Commit(ctx context.Context, r *Results) (Progress, error) {
 	write := call{
 		action: "write",
 		envelope: `pgtrans._envelope(ROW(${keys}, ${relations}, ${tids}, ${versions}, ${results}, ${statuses}, ${residuals}, ${sets},
-			${repeated}, ${alike})::pgtrans._write_request)`,
+			${repeated}, ${contended}, ${alike})::pgtrans._write_request)`,
 		parameters: parameters{
 			"keys": r.keys.parameter(), "relations": r.relations.parameter(), "tids": r.tids.parameter(), "versions": r.versions.parameter(),
 			"results": r.geometries.parameter(), "statuses": r.statuses.parameter(), "residuals": r.residuals.parameter(), "sets": r.sets.parameter(),
-			"repeated": textParameter(c.work.Keys != nil), "alike": textParameter(r.alike),
+			"repeated": textParameter(c.work.Keys != nil), "contended": textParameter(c.work.Attempts > 0), "alike": textParameter(r.alike),
 		},
 	}
 	finish, progress := c.finishWrite(r)

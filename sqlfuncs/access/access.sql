@@ -13,7 +13,7 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = for
 BEGIN
     SELECT proname, concat(oid, '/', xmin) INTO name, version FROM pg_proc
     WHERE proname >= 'as_role_' AND proname < 'as_role`' AND pronamespace = 'pgtrans_access'::regnamespace AND proowner = role
-      AND prosecdef AND prosrc = pgtrans._access_source() AND prolang = (SELECT oid FROM pg_language WHERE lanname = 'plpgsql')
+      AND prosecdef AND provolatile = 'v' AND NOT proisstrict AND prosrc = pgtrans._access_source() AND prolang = (SELECT oid FROM pg_language WHERE lanname = 'plpgsql')
       AND proconfig = '{"search_path=pg_catalog, pg_temp"}' AND prorettype = 'pgtrans._batch'::regtype AND pronargdefaults = 0
       AND oidvectortypes(proargtypes) = 'text, integer, pgtrans._batch'
     ORDER BY oid LIMIT 1;

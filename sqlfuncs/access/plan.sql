@@ -48,8 +48,8 @@ CREATE OR REPLACE FUNCTION pgtrans._sweep(layout pgtrans._layout, request pgtran
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp @key_settings@ AS $$
 DECLARE
     statement text := pgtrans._fill($sql$
-        SELECT ARRAY(SELECT {{key_text}} FROM {{source_table}} t
-                     WHERE t.ctid >= '({{first_page}},0)' AND t.ctid < '({{end_page}},0)' AND t.{{status}} = 'pending')$sql$,
+        SELECT ARRAY(SELECT {{key_text}} FROM {{source_table}} t {{result_join}}
+                     WHERE t.ctid >= '({{first_page}},0)' AND t.ctid < '({{end_page}},0)' AND {{result_row}}.{{status}} = 'pending')$sql$,
         to_jsonb(layout) || to_jsonb(request));
     reply pgtrans._sweep_reply;
 BEGIN

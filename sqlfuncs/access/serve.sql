@@ -41,7 +41,8 @@ BEGIN
     IF NOT FOUND OR pg_trigger_depth() > 0 OR NOT starts_with(current_query(), format('/* pgtrans as %s */', conversion.ordered_by::oid)) THEN
         RAISE insufficient_privilege USING MESSAGE = 'only pgtransd may call an access function';
     END IF;
-    IF conversion.mode = 'watch' AND coalesce(cardinality((request.read_request).keys), cardinality((request.write_request).keys)) <= 64 THEN
+    IF conversion.mode = 'watch' AND (cardinality((request.read_request).keys) <= 64
+                                      OR cardinality((request.write_request).keys) <= 64 AND NOT (request.write_request).contended) THEN
         EXECUTE format('SELECT * FROM pgtrans._shortcut_%s($1, $2)', conversion.id) INTO reply USING action, request;
     END IF;
     IF reply IS NULL THEN

@@ -122,7 +122,7 @@ DECLARE
     relative regclass;
     busy bigint;
 BEGIN
-    IF c.target_table = c.source_table AND c.target_column = c.source_column THEN
+    IF (pgtrans._place_of(c)).writes_source AND c.target_column = c.source_column THEN
         RAISE invalid_parameter_value USING MESSAGE = 'the source column is never written', HINT = 'Choose another name as target_column.';
     ELSIF EXISTS (SELECT FROM pgtrans._watches_on(c.target_table, c.target_column)) THEN
         RAISE object_in_use USING MESSAGE = format('column %I of %s is already written by a watch', c.target_column, c.target_table),

@@ -19,7 +19,7 @@ DECLARE
     names text[] := ARRAY[conversion.source_column, conversion.target_column] || conversion.side_columns;
 BEGIN
     IF conversion.mode = 'watch' THEN
-        names := pgtrans._watched_columns(conversion.id, conversion.source_table);
+        EXECUTE pgtrans._place_call(conversion, 'names($1)') INTO names USING conversion;
     END IF;
     IF names IS NULL THEN
         RAISE object_not_in_prerequisite_state USING

@@ -8,7 +8,7 @@ BEGIN
     IF cardinality(parts) > 2 OR (existing IS NULL AND cardinality(parts) = 1 AND default_schema IS NULL) THEN
         RAISE invalid_name USING MESSAGE = format('cannot tell where to create %s', target_table), HINT = 'Write target_table as schema.table.';
     ELSIF target_table IS NOT NULL THEN
-        c.target_table := pgtrans._target_table(c,
+        c.target_table := pgtrans._companion_table(c,
             coalesce(pgtrans._table_name(existing), format('%I.%I', coalesce(parts[cardinality(parts) - 1], default_schema), parts[cardinality(parts)])),
             pgtrans._key_of(c.source_table));
     END IF;

@@ -5,7 +5,7 @@ LANGUAGE sql IMMUTABLE
 RETURN ROW('companion', false, '{}')::pgtrans._place;
 
 -- Creates the target table with the source's key, or accepts one that an earlier conversion made.
-CREATE OR REPLACE FUNCTION pgtrans._target_table(c pgtrans.conversion, qualified_name text, key pgtrans._key) RETURNS regclass
+CREATE OR REPLACE FUNCTION pgtrans._companion_table(c pgtrans.conversion, qualified_name text, key pgtrans._key) RETURNS regclass
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     target regclass := to_regclass(qualified_name);

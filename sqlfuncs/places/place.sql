@@ -1,4 +1,5 @@
--- Where results go. Only the files of this folder know the places apart. A place P defines:
+-- Where results go. An order chooses a place by the table that it names as the target, and has the place create that.
+-- From then on only the files of this folder know the places apart. A place P defines:
 --
 --   _P_place()                     what it is
 --   _P_layout(conversion, layout)  the layout with result_row, result_join and finished
@@ -9,8 +10,9 @@
 --
 --   _P_watch(conversion)           prepares the locked table, and stores the conversion
 --   _P_unwatch(conversion)         undoes what only a watch needs, before the triggers go
+--   _P_names(conversion)           the present names of the source and the four columns, or NULL if one has gone
 --   _P_triggers(conversion, layout), _P_functions(conversion, layout)
---                                  the watch's row triggers, and the functions that are written for it
+--                                  the watch's row triggers, and the functions that are written for it, a shortcut among them
 
 CREATE OR REPLACE FUNCTION pgtrans._place_of(conversion pgtrans.conversion) RETURNS pgtrans._place
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$

@@ -18,7 +18,7 @@ BEGIN
         SELECT * INTO chunk FROM pgtrans.job_chunk WHERE job_id = j.id AND due <= until ORDER BY kind <> 'start', id LIMIT 1 FOR UPDATE SKIP LOCKED;
         IF FOUND THEN
             RETURN jsonb_build_object('chunk', chunk.id, 'kind', chunk.kind, 'after_key', chunk.after_key, 'last_key', chunk.last_key,
-                'keys', chunk.keys, 'claimed_at', clock_timestamp(),
+                'keys', chunk.keys, 'attempts', chunk.attempts, 'claimed_at', clock_timestamp(),
                 'job', jsonb_build_object('id', j.id, 'kind', j.kind, 'max_rows_per_second', j.max_rows_per_second,
                     'ordered_by', j.ordered_by::oid::bigint, 'arguments', (SELECT arguments FROM pgtrans.job WHERE id = j.id)),
                 'conversion', CASE WHEN j.conversion_id IS NOT NULL THEN pgtrans._brief(j.conversion_id) END);

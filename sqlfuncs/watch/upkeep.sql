@@ -43,7 +43,7 @@ BEGIN
         RETURN;
     END IF;
     l := pgtrans._layout_of(c);
-    names := pgtrans._watched_columns(c.id, c.source_table);
+    names := pgtrans._column_names(c);
     present_members := pgtrans._watched_members(c);
     IF present_members IS NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('pgtrans triggers on %s are disabled or missing', l.source_table),

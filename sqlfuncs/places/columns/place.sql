@@ -13,6 +13,13 @@ BEGIN
 END
 $$;
 
+CREATE OR REPLACE FUNCTION pgtrans._columns_names(conversion pgtrans.conversion) RETURNS text[]
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN pgtrans._watched_columns(conversion.id, conversion.source_table);
+END
+$$;
+
 -- Whether replacing the result columns would lose an index, view, constraint, comment or grant.
 CREATE OR REPLACE FUNCTION pgtrans._results_have_dependants(conversion pgtrans.conversion) RETURNS boolean
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -94,7 +101,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._columns_unwatch(conversion pgtrans.conversion) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    status text := (pgtrans._watched_columns(conversion.id, conversion.source_table))[3];
+    status text := (pgtrans._columns_names(conversion))[3];
 BEGIN
     IF status IS NOT NULL THEN
         EXECUTE format('ALTER TABLE %s ALTER %I DROP DEFAULT', conversion.source_table, status);

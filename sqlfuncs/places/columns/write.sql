@@ -13,11 +13,12 @@ CREATE OR REPLACE FUNCTION pgtrans._guarded_update(layout pgtrans._layout, batch
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN pgtrans._fill($sql$
-        UPDATE {{source_table}} t
+        UPDATE {{table}} t
         SET {{result}} = {{new_result}}::@postgis@.geometry, {{status}} = {{new_status}}, {{residual}} = {{new_residual}}, {{set_id}} = {{new_set}}
         {{from}}
-        WHERE {{guard}} AND (t.xmax = '0'::xid OR EXISTS (SELECT FROM {{source_table}} {{same_row}} FOR NO KEY UPDATE SKIP LOCKED))$sql$,
-        to_jsonb(layout) || batch);
+        WHERE {{guard}} AND (t.xmax = '0'::xid OR EXISTS (SELECT FROM {{table}} {{same_row}} FOR NO KEY UPDATE SKIP LOCKED))$sql$,
+        -- A child may be added at any moment, and has tids of its own.
+        to_jsonb(layout) || batch, 'table', concat(CASE WHEN layout.plain THEN 'ONLY ' END, layout.source_table));
 END
 $$;
 
@@ -116,7 +117,7 @@ DECLARE
     missed integer[] := ARRAY(SELECT generate_subscripts(request.keys, 1) EXCEPT SELECT unnest(locked));
 BEGIN
     IF locked = '{}' AND missed <> '{}' THEN
-        NULL; -- Statement triggers would fire for nothing.
+        NULL; -- A row that stays locked must not fire statement triggers at every attempt.
     ELSIF pgtrans._triggers_may_meddle(conversion) THEN
         PERFORM pgtrans._update_warily(layout, pgtrans._only_rows(request, locked), cardinality(locked));
     ELSE
@@ -137,8 +138,8 @@ BEGIN
         SELECT FROM pg_trigger WHERE tgrelid = conversion.source_table AND tgtype & 2 = 2 AND tgname NOT LIKE '~pgtrans%') THEN
         PERFORM set_config('pgtrans.alone', 'on', true);
     END IF;
-    IF NOT pgtrans._triggers_may_meddle(conversion) THEN
-        -- As a rule no editor is in the way. Where one is, the count falls short and the write is undone.
+    IF NOT (request.contended OR row_security_active(conversion.source_table) OR pgtrans._triggers_may_meddle(conversion)) THEN
+        -- As a rule no editor is in the way. Where one is, the count falls short, and the write is undone and made again.
         BEGIN
             PERFORM pgtrans._write_at_least(cardinality(request.keys), layout, request, CASE
                 WHEN request.alike AND layout.plain AND cardinality(request.keys) >= 500 AND length(request.results[1]) <= 64
