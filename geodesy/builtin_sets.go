@@ -11,7 +11,7 @@ const setMargin = 0.2
 
 // BuiltinSets returns the published sets that need no file. Their areas
 // include a margin of 0.2°. Sets named after an EPSG code have the parameters,
-// accuracy and area of the EPSG dataset.
+// accuracy and area of version 10.076 of the EPSG dataset.
 func BuiltinSets() []SetSpec {
 	var (
 		westGermany = Box{5.86, 47.27, 13.84, 55.09}

@@ -2,7 +2,7 @@ package geodesy
 
 import (
 	"math"
-	"os/exec"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -102,14 +102,22 @@ func TestShiftsAgreeWithPROJ(t *testing.T) {
 	}
 }
 
-// projinfo looks something up in PROJ's copy of the EPSG dataset.
-func projinfo(t *testing.T, args ...string) string {
+// epsgOperation returns an operation's WKT from one edition of the EPSG dataset.
+// The installed PROJ would not do, since every edition revises some entries.
+func epsgOperation(t *testing.T, name string) string {
 	t.Helper()
-	output, err := exec.CommandContext(t.Context(), "projinfo", append(args, "-q", "--single-line")...).Output()
+	const path = "testdata/epsg-operations.txt"
+	data, err := os.ReadFile(path)
 	if err != nil {
-		t.Fatalf("projinfo %v (Debian package proj-bin): %v", args, err)
+		t.Fatal(err)
 	}
-	return string(output)
+	for line := range strings.Lines(string(data)) {
+		if wkt, ok := strings.CutPrefix(line, name+" "); ok {
+			return wkt
+		}
+	}
+	t.Fatalf("%s is not in %s", name, path)
+	return ""
 }
 
 func TestBuiltinSetsAreThoseOfEPSG(t *testing.T) {
@@ -118,7 +126,7 @@ func TestBuiltinSetsAreThoseOfEPSG(t *testing.T) {
 		if !strings.HasPrefix(spec.Name, "EPSG:") {
 			continue
 		}
-		wkt := projinfo(t, "-k", "operation", spec.Name, "-o", "WKT2:2019")
+		wkt := epsgOperation(t, spec.Name)
 		find := func(pattern string) (values []float64) {
 			for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(wkt, -1) {
 				values = append(values, numbers(t, strings.Split(m[1], ","))...)
