@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"testing"
 	"time"
 
@@ -113,6 +114,19 @@ func (b *browser) call(t *testing.T, method string, args params, result any) {
 func (b *browser) open(t *testing.T, d *report.Document) {
 	t.Helper()
 	b.call(t, "Page.setDocumentContent", params{"frameId": b.frame, "html": render(t, d, report.HTML)}, &struct{}{})
+}
+
+// setFont puts all text of the open page in the first of the families that is installed.
+func (b *browser) setFont(t *testing.T, families string) {
+	t.Helper()
+	installed := evaluate[bool](t, b, `(families => {
+		document.head.appendChild(document.createElement('style')).append('* { font-family: ' + families + ' !important }');
+		const width = font => Object.assign(document.createElement('canvas').getContext('2d'), {font}).measureText('il').width;
+		return width('99px ' + families + ', monospace') !== width('99px monospace');
+	})(`+strconv.Quote(families)+`)`)
+	if !installed {
+		t.Fatalf("install one of the fonts %s", families)
+	}
 }
 
 func (b *browser) emulate(t *testing.T, media string, width int) {

@@ -33,7 +33,8 @@ type tableView struct {
 	Spans []span
 	Note  string
 	Long  bool
-	Wide  bool
+	// Characters is the table's width, by which the type is sized on paper.
+	Characters int
 	// WholeNames keeps each cell of the first column on one line.
 	WholeNames bool
 }
@@ -48,9 +49,9 @@ func (t Table) wholeNames() bool {
 	return !slices.ContainsFunc(t.Rows, func(r Row) bool { return width(r.Cells[0]) > longest })
 }
 
-// wide reports whether a table needs smaller type to fit across A4 paper.
-func (t Table) wide() bool {
-	total := 0
+// characters returns the least width of a table, with two for each column's padding.
+func (t Table) characters() int {
+	needs := make([]int, len(t.Columns))
 	for i, column := range t.Columns {
 		characters := 12 // text can wrap
 		if column.Numeric || (i == 0 && t.wholeNames()) {
@@ -59,9 +60,21 @@ func (t Table) wide() bool {
 				characters = max(characters, width(row.Cells[i]))
 			}
 		}
-		total += characters + 2
+		needs[i] = characters + 2
 	}
-	return total > 108
+	for _, group := range t.spans() {
+		for word := range strings.FieldsSeq(group.Title) { // a heading wraps between words only
+			needs[group.First] += max(0, width(word)+2-sum(needs[group.First:][:group.Count]))
+		}
+	}
+	return sum(needs)
+}
+
+func sum(values []int) (total int) {
+	for _, v := range values {
+		total += v
+	}
+	return total
 }
 
 type planView struct {
@@ -81,7 +94,7 @@ func (d *Document) writeHTML(w io.Writer) error {
 		"percent": func(b Bars, count int64) string { return strconv.FormatFloat(100*b.share(count), 'f', 1, 64) },
 		"tableView": func(t Table) tableView {
 			rows, note := t.shown(l)
-			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable, t.wide(), t.wholeNames()}
+			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable, t.characters(), t.wholeNames()}
 		},
 		"planView": func(p Plan) planView {
 			svg, caption := p.draw(l)

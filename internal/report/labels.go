@@ -46,7 +46,8 @@ func (s space) free(b box) bool {
 	return true
 }
 
-// textLength errs on the long side, since the reader's font is not known.
+// textLength errs on the long side. The reader's font is not known, but
+// planStyle scales it until its digits are as wide as Arial's.
 func textLength(s string, fontSize float64) float64 {
 	ems := 0.0
 	for _, r := range s {

@@ -1,6 +1,7 @@
 package report_test
 
 import (
+	"fmt"
 	"math"
 	"strings"
 	"testing"
@@ -32,6 +33,10 @@ const faults = `(() => {
 // paperWidth is the printable width of A4 in CSS pixels.
 const paperWidth = 665
 
+// fonts are the page's own choice on this machine, and the widest that is
+// common, which a reader without Arial is likely to get.
+var fonts = []struct{ name, family string }{{"own font", ""}, {"wide font", `"DejaVu Sans", Verdana`}}
+
 func TestPagesInChromium(t *testing.T) {
 	t.Parallel()
 	b := startBrowser(t)
@@ -41,6 +46,12 @@ func TestPagesInChromium(t *testing.T) {
 	large.target.Points[999].Y -= 2.5
 	spatial := example(t, "11.4-spatial").fit(t, fit.Options{Model: fit.Helmert7})
 	heights := synthetic(t, 40, 0.01).fit(t, fit.Options{Model: fit.HeightPlane, Check: []string{"P4", "P5"}})
+	named := synthetic(t, 8, 0.01)
+	for _, points := range [][]fit.Point{named.source.Points, named.target.Points} {
+		for i := range points {
+			points[i].Name = fmt.Sprintf("DEBYvAAAAAB%05d", i)
+		}
+	}
 
 	for _, c := range []struct {
 		name     string
@@ -52,31 +63,37 @@ func TestPagesInChromium(t *testing.T) {
 		{"five", document(t, five, report.German), []string{"4610090014", "4610090019"}, 4},
 		{"spatial", document(t, spatial, report.German), nil, 5},
 		{"heights", document(t, heights, report.English), []string{"P4"}, 6},
+		{"long names", document(t, named.fit(t, fit.Options{Model: fit.HeightPlane}), report.German), nil, 4},
 		{"large", document(t, large.fit(t, fit.Options{Sigma: 0.006, Distribution: distribute.TIN, Exclude: []string{"P1000"}}), report.English), []string{"P500", "P1000"}, 80},
 		{"job", document(t, conversion(), report.German), nil, 2},
 		{"hostile", everyBlock(hostile), nil, 2},
 	} {
-		t.Run(c.name, func(t *testing.T) {
-			keep(t, c.name+".html", []byte(render(t, c.document, report.HTML)))
-			b.open(t, c.document)
-			for media, widths := range map[string][]int{"screen": {1280, 400}, "print": {paperWidth}} {
-				for _, width := range widths {
-					b.emulate(t, media, width)
-					for _, fault := range evaluate[[]string](t, b, faults) {
-						t.Errorf("%s, %d px: %s", media, width, fault)
+		for _, font := range fonts {
+			t.Run(c.name+"/"+font.name, func(t *testing.T) {
+				keep(t, c.name+".html", []byte(render(t, c.document, report.HTML)))
+				b.open(t, c.document)
+				if font.family != "" {
+					b.setFont(t, font.family)
+				}
+				for media, widths := range map[string][]int{"screen": {1280, 400}, "print": {paperWidth}} {
+					for _, width := range widths {
+						b.emulate(t, media, width)
+						for _, fault := range evaluate[[]string](t, b, faults) {
+							t.Errorf("%s, %d px: %s", media, width, fault)
+						}
 					}
 				}
-			}
-			b.emulate(t, "", 1280)
-			labels := evaluate[[]string](t, b, `[...document.querySelectorAll('.label')].map(e => e.textContent)`)
-			contains(t, strings.Join(labels, " "), c.labels...)
-			if got, want := evaluate[string](t, b, `document.querySelector('h1').textContent`), report.Printable(c.document.Subject); got != want {
-				t.Errorf("the heading is %q, want %q", got, want)
-			}
-			if pages := b.print(t, c.name); pages < 1 || pages > c.pages {
-				t.Errorf("it prints on %d pages, want at most %d", pages, c.pages)
-			}
-		})
+				b.emulate(t, "", 1280)
+				labels := evaluate[[]string](t, b, `[...document.querySelectorAll('.label')].map(e => e.textContent)`)
+				contains(t, strings.Join(labels, " "), c.labels...)
+				if got, want := evaluate[string](t, b, `document.querySelector('h1').textContent`), report.Printable(c.document.Subject); got != want {
+					t.Errorf("the heading is %q, want %q", got, want)
+				}
+				if pages := b.print(t, c.name); pages < 1 || pages > c.pages {
+					t.Errorf("it prints on %d pages, want at most %d", pages, c.pages)
+				}
+			})
+		}
 	}
 
 	// Measured against the legend, the plan must give the printed figures of example 7.1.

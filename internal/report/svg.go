@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-const planStyle = `.plan{font:10px Arial,"Liberation Sans",sans-serif}
+const planStyle = `.plan{font:10px Arial,"Liberation Sans",sans-serif;font-size-adjust:ch-width .556}
 .plan path,.plan ellipse{fill:none}
 .plan text{fill:#1b1f23}
 .plan .frame{fill:none;stroke:#1b1f23}
