@@ -2,7 +2,7 @@ GO ?= go
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build demo test lint soak bench examples clean
+.PHONY: build demo test test-debian lint soak bench examples clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/pgtransd ./cmd/pgtransd
@@ -16,6 +16,10 @@ demo: build
 test:
 	scripts/install-packages all
 	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 40m ./...
+
+# The README's commands in minimal Debian roots. ARGS=trixie takes one suite.
+test-debian:
+	GO="$(GO)" scripts/test-debian $(ARGS)
 
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run ./...
