@@ -122,7 +122,7 @@ BEGIN
         first := lasts[1] + 1;
         lasts := lasts[2:];
     END LOOP;
-    PERFORM set_config('pgtrans.writing', '', true), set_config('pgtrans.alone', '', true);
+    PERFORM set_config('pgtrans.writing', '', true);
     reply.unwritten_keys := request.keys[first:];
     RETURN reply;
 END

@@ -38,9 +38,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
 $$;
 
 -- The BEFORE function runs as the editor: assigning to a column can run code of the table's owner.
--- During its write the daemon sets pgtrans.writing to the watch's id, and pgtrans.alone too if the table has no
--- BEFORE trigger of its own. What the table's triggers write meanwhile lies deeper, and counts as an edit.
--- So does an insert, by a rule or by a move to another partition.
+-- During its write the daemon sets pgtrans.writing to the watch's id. What the table's triggers write meanwhile
+-- lies deeper, and counts as an edit. So does an insert, by a rule or by a move to another partition.
 CREATE OR REPLACE FUNCTION pgtrans._clear_template() RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN $body$
@@ -48,32 +47,27 @@ DECLARE
     writer pg_catalog.text := CASE WHEN TG_OP OPERATOR(pg_catalog.=) 'UPDATE' AND pg_catalog.pg_trigger_depth() OPERATOR(pg_catalog.=) 1
                                    THEN pg_catalog.current_setting('pgtrans.writing', true) END;
 BEGIN
-    IF writer OPERATOR(pg_catalog.=) '{{watch}}' AND pg_catalog.current_setting('pgtrans.alone', true) OPERATOR(pg_catalog.=) 'on' THEN
-        RETURN NEW;
+    IF writer OPERATOR(pg_catalog.=) '{{watch}}' THEN
+        -- The source is never written, even if a trigger of the table would have it so.
+        NEW.{{source}} := OLD.{{source}};
+    ELSIF TG_OP OPERATOR(pg_catalog.=) 'INSERT' OR {{source_differs}}
+          OR NEW.{{status}} OPERATOR(pg_catalog.=) 'pending' OR OLD.{{status}} IS NULL
+          -- An edit may have cured a failed row. The write of another watch has not, and the two would never come to rest.
+          OR (OLD.{{status}} OPERATOR(pg_catalog.=) 'failed' AND (writer OPERATOR(pg_catalog.<>) '') IS NOT TRUE) THEN
+        NEW.{{result}} := NULL;
+        NEW.{{status}} := 'pending';
+        NEW.{{residual}} := NULL;
+        NEW.{{set_id}} := NULL;
+    ELSE
+        -- A client may write back what it has read long ago.
+        NEW.{{result}} := OLD.{{result}};
+        NEW.{{status}} := OLD.{{status}};
+        NEW.{{residual}} := OLD.{{residual}};
+        NEW.{{set_id}} := OLD.{{set_id}};
     END IF;
-    BEGIN
-        IF writer OPERATOR(pg_catalog.=) '{{watch}}' THEN
-            -- The source is never written, even if a trigger of the table would have it so.
-            NEW.{{source}} := OLD.{{source}};
-        ELSIF TG_OP OPERATOR(pg_catalog.=) 'INSERT' OR {{source_differs}}
-              OR NEW.{{status}} OPERATOR(pg_catalog.=) 'pending' OR OLD.{{status}} IS NULL
-              -- An edit may have cured a failed row. The write of another watch has not, and the two would never come to rest.
-              OR (OLD.{{status}} OPERATOR(pg_catalog.=) 'failed' AND (writer OPERATOR(pg_catalog.<>) '') IS NOT TRUE) THEN
-            NEW.{{result}} := NULL;
-            NEW.{{status}} := 'pending';
-            NEW.{{residual}} := NULL;
-            NEW.{{set_id}} := NULL;
-        ELSE
-            -- A client may write back what it has read long ago.
-            NEW.{{result}} := OLD.{{result}};
-            NEW.{{status}} := OLD.{{status}};
-            NEW.{{residual}} := OLD.{{residual}};
-            NEW.{{set_id}} := OLD.{{set_id}};
-        END IF;
-        RETURN NEW;
-    EXCEPTION WHEN undefined_column OR datatype_mismatch THEN
-        RETURN CASE WHEN writer OPERATOR(pg_catalog.<>) '' THEN NEW ELSE pgtrans._cleared({{watch}}, TG_RELID, NEW) END;
-    END;
+    RETURN NEW;
+EXCEPTION WHEN undefined_column OR datatype_mismatch THEN
+    RETURN CASE WHEN writer OPERATOR(pg_catalog.<>) '' THEN NEW ELSE pgtrans._cleared({{watch}}, TG_RELID, NEW) END;
 END
 $body$;
 

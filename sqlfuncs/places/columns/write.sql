@@ -134,10 +134,6 @@ CREATE OR REPLACE FUNCTION pgtrans._columns_write(conversion pgtrans.conversion,
 RETURNS text[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    IF cardinality(request.tids) >= 100 AND layout.plain AND NOT EXISTS (
-        SELECT FROM pg_trigger WHERE tgrelid = conversion.source_table AND tgtype & 2 = 2 AND tgname NOT LIKE '~pgtrans%') THEN
-        PERFORM set_config('pgtrans.alone', 'on', true);
-    END IF;
     IF NOT (request.contended OR row_security_active(conversion.source_table) OR pgtrans._triggers_may_meddle(conversion)) THEN
         -- As a rule no editor is in the way. Where one is, the count falls short, and the write is undone and made again.
         BEGIN
