@@ -72,7 +72,7 @@ func TestTwoMigrationsAtOnce(t *testing.T) {
 }
 
 func TestInterruptedMigrationRecovers(t *testing.T) {
-	for _, tag := range []string{"CREATE TYPE", "CREATE POLICY"} { // in a migration, and among the functions
+	for _, tag := range []string{"CREATE TYPE", "CREATE TRIGGER"} { // in a migration, and among the functions
 		t.Run(tag, func(t *testing.T) {
 			db := bareDatabase(t)
 			db.exec(`CREATE FUNCTION stall() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(600); END $$;

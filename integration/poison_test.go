@@ -98,12 +98,12 @@ func TestBrokenTablesDoNotStopOthers(t *testing.T) {
 	db.serve()
 	db.settled("parcel", 20)
 	db.eventually("SELECT string_agg(state, ' ' ORDER BY id) FROM pgtrans.job", "queued failed failed done")
-	db.eventually("SELECT table_name, error FROM pgtrans.watch_status WHERE error IS NOT NULL", `broken|relation "missing" does not exist`)
+	db.eventually("SELECT table_name, error FROM pgtrans.watch_status WHERE state = 'broken'", `broken|relation "missing" does not exist`)
 
 	holder.exec("COMMIT; CREATE TABLE missing (n int); SELECT pgtrans.retry(2)")
 	db.settled("locked", 20)
 	db.settled("broken", 20)
-	db.eventually("SELECT count(*), count(error) FROM pgtrans.watch_status", "3|0")
+	db.eventually("SELECT count(*), count(error) FROM pgtrans.watch_status WHERE state <> 'ended'", "3|0")
 }
 
 func TestEditsOvertakeJobs(t *testing.T) {

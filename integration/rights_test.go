@@ -23,7 +23,7 @@ func neighbours(t *testing.T) (db *database, alice, bob *session) {
 // accessCall is a call of a role's access function that reads the rows of conversion 1.
 func accessCall(db *database, role string) string {
 	return db.text(`SELECT format('/* pgtrans as %s */ SELECT (read_reply).keys FROM %s(''read'', 1, jsonb_populate_record(NULL::pgtrans._batch, %L))', proowner, oid::regproc,
-		'{"read_request": {"row_limit": 9, "byte_limit": 9999, "oversize_limit": 0, "size_limit": 9999}}')
+		'{"read_request": {"row_limit": 9, "byte_limit": 9999, "oversize_limit": 0, "size_limit": 9999, "recheck": false}}')
 		FROM pg_proc WHERE pronamespace = 'pgtrans_access'::regnamespace AND proowner = $1::text::regrole`, role)
 }
 
@@ -35,16 +35,17 @@ func TestOperatorCannotReachAnothersTable(t *testing.T) {
 		"SELECT pgtrans.throttle(1, 1)", "SELECT pgtrans._enqueue('watch', '{}', 1)", "TABLE pgtrans.edit_queue", "TABLE pgtrans.job_chunk",
 		"UPDATE pgtrans.conversion SET ordered_by = pgtrans._me()", "SELECT pgtrans._mend(1)", "CREATE FUNCTION pgtrans.f() RETURNS int RETURN 1",
 		"SELECT pgtrans._store_conversion(c) FROM pgtrans.conversion c", accessCall(db, alice.role),
-		`INSERT INTO pgtrans.conversion (mode, source_table, source_column, target_table, target_column, side_columns, target_srid, heights, inverse, fresh,
+		`INSERT INTO pgtrans._stored_conversion (mode, source_name, source_column, target_name, target_column, side_columns, target_srid, heights, inverse, fresh,
 			ordered_by, search_path, key_by_name, key_by_number)
-		 SELECT 'verify', source_table, source_column, target_table, target_column, side_columns, target_srid, heights, inverse, fresh,
+		 SELECT 'verify', source_name, source_column, source_name, target_column, side_columns, target_srid, heights, inverse, fresh,
 			ordered_by, search_path, key_by_name, key_by_number FROM pgtrans.conversion`,
+		"UPDATE pgtrans.conversion SET ended_at = now()", "UPDATE pgtrans._stored_conversion SET ended_at = now()", "TABLE pgtrans._stored_error",
 	} {
 		if pg := bob.wantError(sql); pg.Code != "42501" {
 			t.Errorf("%s\nfails for another reason than rights: %v", sql, pg)
 		}
 	}
-	bob.want("WITH ended AS (UPDATE pgtrans.conversion SET ended_at = now() RETURNING 1) SELECT count(*) FROM ended", "0")
+	bob.want("WITH cancelled AS (UPDATE pgtrans.job SET state = 'cancelled' RETURNING 1) SELECT count(*) FROM cancelled", "0")
 
 	// An order that bypasses the checks still runs with bob's rights.
 	job := value[int64](bob, `SELECT pgtrans._enqueue('verify', '{}', (pgtrans._store_conversion(jsonb_populate_record(c, '{"mode": "verify"}'))).id) FROM pgtrans.conversion c`)

@@ -15,6 +15,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 var (
@@ -29,10 +31,14 @@ const (
 	soakArchive = 4000
 	soakMarkers = 3000
 	soakPoints  = 40
+	soakLots    = 400
 )
 
+// The lots are edited behind the triggers' back too. They count whenever their watch claims that they are right.
 const editedRows = `(SELECT geom, geom_31259, geom_31259_status FROM parcel UNION ALL SELECT geom, geom_31259, geom_31259_status FROM marker
-	UNION ALL SELECT geom, result, status FROM pgtrans.point) edited`
+	UNION ALL SELECT geom, result, status FROM pgtrans.point
+	UNION ALL SELECT geom, geom_31259, geom_31259_status FROM annex.lot
+	WHERE (SELECT state IN ('working', 'waiting') FROM pgtrans.watch_status WHERE table_name = to_regclass('annex.lot'))) edited`
 
 // newMarkers makes the table of points anew, since only rows in their first order take the packed write.
 var newMarkers = fmt.Sprintf(`DO $$ BEGIN
@@ -51,20 +57,28 @@ const staleRows = `SELECT count(*) FROM ` + editedRows + ` WHERE (CASE geom_3125
 
 // soak is the state that the goroutines of TestSoak share.
 type soak struct {
-	t                *testing.T
-	db               *database
-	daemons          [3]*server
+	t       *testing.T
+	db      *database
+	daemons [3]*server
+	// standby follows db.cluster whenever it is to take over.
+	standby *localpg.Cluster
+	// url and daemonURL name both clusters.
+	url, daemonURL   string
 	edits, snapshots atomic.Int64
 }
 
 func TestSoak(t *testing.T) {
 	t.Parallel()
-	own := startCluster(t, nil)
-	if err := makeTemplates(t.Context(), own); err != nil {
+	db := ownDatabase(t, nil)
+	s := &soak{t: t, db: db, standby: startCluster(t, nil)}
+	if err := s.standby.Stop(); err != nil {
 		t.Fatal(err)
 	}
-	db := cloneDatabase(t, own, pgtransTemplate)
-	s := &soak{t: t, db: db}
+	s.daemonURL = eitherHost(daemonRole, db.name, db.cluster, s.standby)
+	s.url = eitherHost(db.role, db.name, db.cluster, s.standby) + "&target_session_attrs=read-write"
+	db.url = s.url
+	db.exec("CREATE SCHEMA annex")
+	db.parcels("annex.lot", soakLots)
 	db.parcels("parcel", soakParcels)
 	db.parcels("archive", soakArchive)
 	db.exec(`ALTER TABLE archive ADD writes int NOT NULL DEFAULT 0;
@@ -72,13 +86,14 @@ func TestSoak(t *testing.T) {
 		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
 		SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
 	db.exec(newMarkers)
+	db.exec("SELECT pgtrans.watch('annex.lot', 31259)")
 	db.exec("INSERT INTO pgtrans.point (point_set, name, geom, target_srid) SELECT 'soak', id, geom, 31259 FROM marker WHERE id < $1", soakPoints)
 	if *withoutGuard {
 		db.exec(`CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout, tid text DEFAULT 'u.tid', version text DEFAULT '') RETURNS text
 			RETURN CASE tid WHEN 'u.tid' THEN (layout).has_key ELSE 't.ctid = ' || tid END`)
 	}
 	for i := range s.daemons {
-		s.daemons[i] = db.serve()
+		s.daemons[i] = serveAt(t, s.daemonURL)
 	}
 
 	ctx, stop := context.WithCancel(t.Context())
@@ -100,6 +115,7 @@ func TestSoak(t *testing.T) {
 	}
 
 	db.session = db.another()
+	db.eventually("SELECT state FROM pgtrans.watch_status WHERE table_name = 'annex.lot'::regclass", "working")
 	db.eventually("SELECT count(*) FROM pgtrans.job WHERE state IN ('queued', 'running')", "0")
 	db.eventually("SELECT count(*) FROM pgtrans.edit_queue", "0")
 	db.want("SELECT count(*) FROM parcel WHERE geom_31259_status = 'pending'", "0")
@@ -107,7 +123,7 @@ func TestSoak(t *testing.T) {
 	db.want(staleRows, "0")
 	db.want(`SELECT count(*) FROM (SELECT id::text FROM parcel WHERE geom_31259_status = 'failed') p
 		FULL JOIN pgtrans.row_error e ON e.row_key = p.id WHERE p.id IS NULL OR e.row_key IS NULL`, "0")
-	db.want("SELECT DISTINCT state, rows_done = rows_total FROM pgtrans.job", "done|t")
+	db.want("SELECT DISTINCT state, rows_done = rows_total FROM pgtrans.job_progress WHERE table_name <> 'annex.lot'::regclass", "done|t")
 	db.want("SELECT DISTINCT rows_done, rows_failed FROM pgtrans.job WHERE kind = 'convert'", fmt.Sprint(soakArchive, "|0"))
 	jobs := value[int](db.session, "SELECT count(*) FROM pgtrans.job WHERE kind = 'convert'")
 	db.want("SELECT DISTINCT writes FROM archive", fmt.Sprint(jobs))
@@ -119,10 +135,10 @@ func TestSoak(t *testing.T) {
 		injected, s.edits.Load(), s.snapshots.Load(), jobs, jobs*soakArchive, db.text("SELECT count(*) FROM parcel"))
 }
 
-// injectFaults deals the four kinds in shuffled rounds, so that even a short run has each.
+// injectFaults deals the kinds in shuffled rounds, so that even a short run has each.
 func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 	injected := map[string]int{}
-	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash"}
+	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash", "restore", "disable", "promote"}
 	for n := 0; n < *faults && !s.t.Failed(); n++ {
 		if n%len(kinds) == 0 {
 			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
@@ -133,19 +149,24 @@ func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 		switch kind {
 		case "kill":
 			s.daemons[victim].kill()
-			s.daemons[victim] = s.db.serve()
+			s.daemons[victim] = serveAt(s.t, s.daemonURL)
 		case "freeze":
 			s.daemons[victim].signal(syscall.SIGSTOP)
 			time.Sleep(time.Duration(500+random.IntN(2000)) * time.Millisecond)
 			s.daemons[victim].signal(syscall.SIGCONT)
 		case "disconnect":
-			if err := execOnce(s.t.Context(), s.db.url, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '"+daemonRole+"'"); err != nil {
-				s.t.Error(err)
-			}
+			s.exec("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '" + daemonRole + "'")
 		case "crash":
 			if err := errors.Join(s.db.cluster.Crash(), s.db.cluster.Restart(s.t.Context())); err != nil {
 				s.t.Error(err)
 			}
+		case "restore":
+			s.db.restore(s.db.dump(s.db.role, "-n", "annex"), "--clean", "--single-transaction")
+		case "disable":
+			s.exec("ALTER TABLE annex.lot DISABLE TRIGGER USER", fmt.Sprintf("UPDATE annex.lot SET geom = ST_Translate(geom, 2, 2) WHERE id = %d", 1+n%soakLots),
+				"SELECT pg_sleep(0.3)", "ALTER TABLE annex.lot ENABLE TRIGGER USER")
+		case "promote":
+			s.failOver()
 		}
 		for _, daemon := range s.daemons {
 			if !daemon.running() {
@@ -156,10 +177,27 @@ func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 	return injected
 }
 
+func (s *soak) exec(statements ...string) {
+	for _, sql := range statements {
+		if err := execOnce(s.t.Context(), s.url, sql); err != nil {
+			s.t.Error(describe(err))
+		}
+	}
+}
+
+// failOver loses the primary with whatever it has not sent, and promotes a standby.
+func (s *soak) failOver() {
+	ctx, old := s.t.Context(), s.db.cluster
+	if err := errors.Join(s.standby.Follow(ctx, old), old.Crash(), execOnce(ctx, s.standby.URL(s.db.role, s.db.name), "SELECT pg_promote()")); err != nil {
+		s.t.Error(err)
+	}
+	s.db.cluster, s.standby = s.standby, old
+}
+
 // repeat calls fn until ctx ends. The only error that it forgives is the loss of the server.
 func (s *soak) repeat(ctx context.Context, pause time.Duration, fn func(*pgx.Conn) error) {
 	for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
-		conn, err := pgx.Connect(ctx, s.db.url)
+		conn, err := pgx.Connect(ctx, s.url)
 		if err != nil {
 			continue
 		}
@@ -210,7 +248,7 @@ func (s *soak) edit(conn *pgx.Conn, random *rand.Rand, n int) error {
 			return err
 		}
 		var sql string
-		switch a, b := id(), id(); random.IntN(15) {
+		switch a, b := id(), id(); random.IntN(17) {
 		case 0:
 			sql = fmt.Sprintf("INSERT INTO parcel (id, geom) VALUES (%d, %s) ON CONFLICT (id) DO UPDATE SET geom = excluded.geom", a, square(fmt.Sprint(b)))
 		case 1:
@@ -234,6 +272,8 @@ func (s *soak) edit(conn *pgx.Conn, random *rand.Rand, n int) error {
 			sql = fmt.Sprintf("UPDATE marker SET geom = ST_Translate(geom, 2, 2) WHERE id = %d", a%soakMarkers)
 		case 9:
 			sql = fmt.Sprintf("UPDATE pgtrans.point SET geom = ST_Translate(geom, 2, 2) WHERE name = '%d'", a%soakPoints)
+		case 10, 11:
+			sql = fmt.Sprintf("UPDATE annex.lot SET geom = ST_Translate(geom, 2, 2) WHERE id = %d", a%soakLots)
 		default:
 			sql = fmt.Sprintf("%s WHERE id = %d", move, a)
 		}

@@ -174,6 +174,8 @@ func TestDrops(t *testing.T) {
 	}
 	db.parcels("parcel", 3)
 	db.exec("SELECT pgtrans.watch('parcel', 25833); " + move + "; DROP TABLE parcel")
+	db.want("SELECT state, lost_table FROM pgtrans.watch_status", "ended|public.parcel")
+	db.exec("SELECT pgtrans.forget_watch(id) FROM pgtrans.watch_status")
 	db.want("SELECT count(*) FROM pgtrans.watch_status", "0")
 	db.eventually(`SELECT (SELECT count(*) FROM pg_proc WHERE proname ~ '^_(clear|queue|shortcut)_\d'), (SELECT count(*) FROM pgtrans.edit_queue)`, "0|0")
 }

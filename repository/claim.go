@@ -62,6 +62,7 @@ type claimedWork struct {
 	LastKey    *string     `json:"last_key"`
 	Keys       []string    `json:"keys"`
 	Attempts   int         `json:"attempts"`
+	Recheck    bool        `json:"recheck"`
 	QueuedAt   string      `json:"queued_at"`
 	ClaimedAt  string      `json:"claimed_at"`
 	More       bool        `json:"more"`
@@ -102,9 +103,15 @@ func (db *DB) ClaimChunk(ctx context.Context, scope Scope, timeout time.Duration
 // The lock timeout is far below the server's deadlock timeout of a second, so
 // the daemon gives way long before an editor could be chosen as a victim.
 // A custom plan would copy each array of a batch twice.
-const claimSettings = `SELECT pg_catalog.set_config('lock_timeout', '50ms', true),
+var claimSettings = `SELECT pg_catalog.set_config('lock_timeout', '50ms', true),
 	pg_catalog.set_config('statement_timeout', $1, true), pg_catalog.set_config('idle_in_transaction_session_timeout', '1min', true),
-	pg_catalog.set_config('plan_cache_mode', 'force_generic_plan', true)`
+	pg_catalog.set_config('plan_cache_mode', 'force_generic_plan', true), ` + noTransactionTimeout(true)
+
+// noTransactionTimeout is an expression that lifts the limit of PostgreSQL 17, under which a long job would never end.
+func noTransactionTimeout(local bool) string {
+	return fmt.Sprintf(`CASE WHEN pg_catalog.current_setting('transaction_timeout', true) IS NOT NULL
+		THEN pg_catalog.set_config('transaction_timeout', '0', %t) END`, local)
+}
 
 func (db *DB) claim(ctx context.Context, timeout time.Duration, query func(*pgx.Batch) *pgx.QueuedQuery) (*Claim, time.Duration, error) {
 	conn, err := db.pool.Acquire(ctx)

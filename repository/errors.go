@@ -28,7 +28,7 @@ func IsTransient(err error) bool {
 		case "08", "40", "53", "57":
 			return true
 		}
-		return state == "55P03" || state == "25P03" || state == "25006"
+		return state == "55P03" || state == "25P03" || state == "25P04" || state == "25006"
 	}
 	_, network := errors.AsType[net.Error](err)
 	return network || pgconn.SafeToRetry(err) || errors.Is(err, pgconn.ErrConnClosed) ||

@@ -21,6 +21,10 @@ type Job struct {
 	RowsPerSecond float64  `json:"rows_per_second"`
 	Error         string   `json:"error"`
 	Warnings      []string `json:"warnings"`
+	// RowsExtrapolated reach outside the control points.
+	RowsExtrapolated int64 `json:"rows_extrapolated"`
+	// WaitingFor has held the job up for more than a few seconds.
+	WaitingFor string `json:"waiting_for"`
 }
 
 // Ended reports whether the job is done, failed or cancelled.
@@ -56,6 +60,18 @@ func (s Store) FailJob(ctx context.Context, c *Claim, reason string) (failed boo
 			})
 	})
 	return failed, err
+}
+
+// NoteWait records what the claimed job or watch has to wait for. The views show it if no progress follows for some seconds.
+func (s Store) NoteWait(ctx context.Context, c *Claim, reason string) error {
+	const note = ` SET waiting_for = $2, waiting_since = coalesce(waiting_since, clock_timestamp()) WHERE id = $1`
+	return s.brief(ctx, func(b *pgx.Batch) {
+		if c.Job != nil {
+			b.Queue(`UPDATE pgtrans.job`+note, c.Job.ID, reason)
+		} else {
+			b.Queue(`UPDATE pgtrans.conversion`+note, c.Conversion.ID, reason)
+		}
+	})
 }
 
 // PostponeJob keeps all daemons off a job for a while.

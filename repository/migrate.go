@@ -36,48 +36,71 @@ func (db *DB) Migrate(ctx context.Context, version int, builtIn BuiltIn) (Migrat
 	if version < 1 || version > SchemaVersion() {
 		return m, fmt.Errorf("this binary has the schema versions 1 to %d", SchemaVersion())
 	}
-	err := db.changeSchema(ctx, func(conn *pgx.Conn, postgis, owner string) (err error) {
-		if m.MissingRoles, err = createRoles(ctx, conn); err != nil {
+	err := db.changeSchema(ctx, func(in installer) (err error) {
+		if m.MissingRoles, err = createRoles(ctx, in.conn); err != nil {
 			return err
 		}
-		if m.From, err = db.runMigrations(ctx, conn, postgis, owner, version); err != nil || version < SchemaVersion() {
+		if m.From, err = in.runMigrations(ctx, version); err != nil || version < SchemaVersion() {
 			return err
 		}
-		return pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error { return applyFunctions(ctx, tx, postgis, builtIn) })
+		return in.applyFunctions(ctx, builtIn)
 	})
 	return m, err
 }
 
+// installer is a connection that holds the migration lock.
+type installer struct {
+	conn           *pgx.Conn
+	postgis, owner string
+	// userPath is the search_path that the session came with, and path the one that it works under.
+	userPath, path string
+}
+
+// Event triggers run under our search_path, and may rely on the user's. Where there are any, those of its schemas
+// are kept in which nobody has overloaded a name of pg_catalog.
+const installerSQL = `
+	SELECT coalesce((SELECT nspowner::regrole::text FROM pg_namespace WHERE nspname = 'pgtrans'), quote_ident(current_user)),
+	       concat_ws(', ', 'pg_catalog', (
+		SELECT string_agg(quote_ident(name), ', ' ORDER BY place)
+		FROM unnest($1::text[]) WITH ORDINALITY s(name, place) JOIN pg_namespace n ON n.nspname = name
+		WHERE EXISTS (SELECT FROM pg_event_trigger) AND NOT EXISTS (
+			SELECT FROM (SELECT tableoid, oid, proname, pronamespace FROM pg_proc UNION ALL SELECT tableoid, oid, oprname, oprnamespace FROM pg_operator) o
+			WHERE o.pronamespace = n.oid AND NOT EXISTS (SELECT FROM pg_depend WHERE (classid, objid, deptype) = (o.tableoid, o.oid, 'e'))
+			  AND o.proname IN (SELECT proname FROM pg_proc WHERE pronamespace = 'pg_catalog'::regnamespace UNION ALL SELECT oprname FROM pg_operator))), 'pg_temp')`
+
 // changeSchema runs fn on a connection of its own that holds the migration
 // lock and acts as the schema's owner, so that all objects have one owner
 // whoever upgrades them.
-func (db *DB) changeSchema(ctx context.Context, fn func(conn *pgx.Conn, postgis, owner string) error) error {
-	postgis, err := db.PostGISSchema(ctx)
-	if err != nil {
+func (db *DB) changeSchema(ctx context.Context, fn func(installer) error) (err error) {
+	in := installer{path: "pg_catalog, pg_temp"}
+	if in.postgis, err = db.PostGISSchema(ctx); err != nil {
 		return err
 	}
-	conn, err := pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig)
-	if err != nil {
+	if in.conn, err = pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig); err != nil {
 		return err
 	}
-	defer conn.Close(context.WithoutCancel(ctx))
-	if _, err := conn.Exec(ctx, fmt.Sprintf(`%s; SELECT pg_advisory_lock(%d)`, migrationSettings, migrationLock)); err != nil {
+	defer in.conn.Close(context.WithoutCancel(ctx))
+	var schemas []string
+	if err := in.conn.QueryRow(ctx, `SELECT pg_catalog.current_setting('search_path'), pg_catalog.current_schemas(false)`).Scan(&in.userPath, &schemas); err != nil {
 		return err
 	}
-	var owner string
-	if err := conn.QueryRow(ctx, `SELECT coalesce((SELECT nspowner::regrole::text FROM pg_namespace WHERE nspname = 'pgtrans'),
-		quote_ident(current_user))`).Scan(&owner); err != nil {
+	if _, err := in.conn.Exec(ctx, fmt.Sprintf(`%s; SELECT pg_advisory_lock(%d)`, in.settings(), migrationLock)); err != nil {
 		return err
 	}
-	err = fn(conn, postgis, owner)
+	if err := in.conn.QueryRow(ctx, installerSQL, schemas).Scan(&in.owner, &in.path); err != nil {
+		return err
+	}
+	err = fn(in)
 	if sqlState(err) == "42501" {
 		return fmt.Errorf("%w\nRun this as the owner of the schema pgtrans, or for a first installation as a role with CREATE on the database", err)
 	}
 	return err
 }
 
-const migrationSettings = `SET search_path = pg_catalog, pg_temp; SET statement_timeout = 0; SET lock_timeout = 0;
-	SET standard_conforming_strings = on; SET default_transaction_isolation = 'read committed'`
+func (in installer) settings() string {
+	return `SET search_path = ` + in.path + `; SET statement_timeout = 0; SET lock_timeout = 0; SET standard_conforming_strings = on;
+		SET default_transaction_isolation = 'read committed'; SELECT ` + noTransactionTimeout(false)
+}
 
 func createRoles(ctx context.Context, conn *pgx.Conn) (missing []string, err error) {
 	for _, role := range []string{"pgtrans_daemon", "pgtrans_operator", "pgtrans_reader"} {
@@ -111,12 +134,13 @@ const bootstrap = `
 	INSERT INTO pgtrans.installation VALUES (true, 0, '') ON CONFLICT DO NOTHING`
 
 // runMigrations steps to version, or all the way down if that is 0, and returns the version it found.
-func (db *DB) runMigrations(ctx context.Context, conn *pgx.Conn, postgis, owner string, version int) (from int, err error) {
-	if _, err := conn.Exec(ctx, `SET ROLE `+owner+`; `+bootstrap); err != nil {
+func (in installer) runMigrations(ctx context.Context, version int) (from int, err error) {
+	conn, settings := in.conn, in.settings()+`; SET ROLE `+in.owner
+	if _, err := conn.Exec(ctx, settings+`; `+bootstrap); err != nil {
 		return 0, err
 	}
 	sqlDB := stdlib.OpenDB(*conn.Config(), stdlib.OptionAfterConnect(func(ctx context.Context, c *pgx.Conn) error {
-		_, err := c.Exec(ctx, migrationSettings+`; SET ROLE `+owner)
+		_, err := c.Exec(ctx, settings)
 		return err
 	}))
 	defer sqlDB.Close()
@@ -148,7 +172,7 @@ func (db *DB) runMigrations(ctx context.Context, conn *pgx.Conn, postgis, owner 
 	if err != nil {
 		return from, err
 	}
-	m, err := migrate.NewWithInstance("iofs", files, "pgx5", &recordingDriver{Driver: driver, postgis: postgis})
+	m, err := migrate.NewWithInstance("iofs", files, "pgx5", &recordingDriver{Driver: driver, ctx: ctx, postgis: in.postgis})
 	if err != nil {
 		return from, err
 	}
@@ -157,9 +181,7 @@ func (db *DB) runMigrations(ctx context.Context, conn *pgx.Conn, postgis, owner 
 	} else {
 		err = m.Migrate(uint(version))
 	}
-	if failed, ok := errors.AsType[database.Error](err); ok {
-		return from, fmt.Errorf("migration failed and was rolled back: %w", failed.OrigErr)
-	} else if errors.Is(err, migrate.ErrNoChange) {
+	if errors.Is(err, migrate.ErrNoChange) {
 		err = nil
 	}
 	return from, err
@@ -168,6 +190,7 @@ func (db *DB) runMigrations(ctx context.Context, conn *pgx.Conn, postgis, owner 
 // recordingDriver makes each migration note its version in its own transaction.
 type recordingDriver struct {
 	database.Driver
+	ctx     context.Context
 	postgis string
 	target  int
 }
@@ -182,50 +205,14 @@ func (d *recordingDriver) Run(migration io.Reader) error {
 	if err != nil {
 		return err
 	}
-	return d.Driver.Run(strings.NewReader(fmt.Sprintf("%s\n;UPDATE pgtrans.installation SET version = %d, functions = ''",
-		withPostGIS(string(text), d.postgis), d.target)))
+	sql := fmt.Sprintf("%s;\n%s\n;UPDATE pgtrans.installation SET version = %d, functions = ''", shortLocks, withPostGIS(string(text), d.postgis), d.target)
+	return patiently(d.ctx, func() error {
+		err := d.Driver.Run(strings.NewReader(sql))
+		if failed, ok := errors.AsType[database.Error](err); ok {
+			return fmt.Errorf("migration failed and was rolled back: %w", failed.OrigErr)
+		}
+		return err
+	})
 }
 
 func withPostGIS(sql, schema string) string { return strings.ReplaceAll(sql, "@postgis@", schema) }
-
-func applyFunctions(ctx context.Context, tx pgx.Tx, postgis string, builtIn BuiltIn) error {
-	// Policies and triggers need exclusive locks. Taking them here, briefly and often, keeps
-	// editors of points and running daemons from queueing or deadlocking behind the upgrade.
-	if _, err := tx.Exec(ctx, lockOwnTables); err != nil {
-		return err
-	}
-	// A body may name a function of a later file.
-	if _, err := tx.Exec(ctx, `SET LOCAL check_function_bodies = off`); err != nil {
-		return err
-	}
-	scripts, digest := functions()
-	for _, s := range scripts {
-		if _, err := tx.Exec(ctx, withPostGIS(s.SQL, postgis)); err != nil {
-			return fmt.Errorf("%s: %w", s.Name, err)
-		}
-	}
-	if err := builtIn.store(ctx, tx, postgis); err != nil {
-		return err
-	}
-	_, err := tx.Exec(ctx, `UPDATE pgtrans.installation SET functions = $1`, digest)
-	return err
-}
-
-const lockOwnTables = `DO $$
-DECLARE
-	tables text := (SELECT string_agg(oid::regclass::text, ', ' ORDER BY relname = 'edit_queue', oid) FROM pg_class
-	                WHERE relnamespace = 'pgtrans'::regnamespace AND relkind = 'r' AND relname NOT IN ('installation', 'schema_migrations', 'daemon'));
-BEGIN
-	FOR attempt IN 1 .. 200 LOOP
-		BEGIN
-			SET LOCAL lock_timeout = '100ms';
-			EXECUTE 'LOCK TABLE ' || tables;
-			SET LOCAL lock_timeout = 0;
-			RETURN;
-		EXCEPTION WHEN lock_not_available THEN
-			PERFORM pg_sleep(0.2);
-		END;
-	END LOOP;
-	RAISE lock_not_available USING MESSAGE = 'the tables of pgtrans have been busy for a minute',
-		HINT = 'Stop the daemons, let long transactions on watched tables end, and run pgtransd migrate again.';
-END $$`

@@ -9,6 +9,8 @@ type TableOrder struct {
 	// Table and TargetTable are written as in SQL, with quotes where needed.
 	Table, TargetTable         string
 	SourceColumn, TargetColumn string
+	// Notify is the channel on which a watch announces new results.
+	Notify string
 }
 
 func (o TableOrder) arguments() []any {
@@ -28,7 +30,8 @@ func (s Store) ConvertTable(ctx context.Context, o TableOrder) (job int64, err e
 // WatchTable calls pgtrans.watch and returns the id of the job for the present
 // rows. A watch has no TargetTable.
 func (s Store) WatchTable(ctx context.Context, o TableOrder) (job int64, err error) {
-	err = s.q.QueryRow(ctx, `SELECT pgtrans.watch(`+tableOrderArguments+`)`, o.arguments()...).Scan(&job)
+	err = s.q.QueryRow(ctx, `SELECT pgtrans.watch(`+tableOrderArguments+`, notify => nullif($8, ''))`,
+		append(o.arguments(), o.Notify)...).Scan(&job)
 	return job, err
 }
 

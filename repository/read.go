@@ -20,6 +20,7 @@ type readRequest struct {
 	Keys     []string `json:"keys"`
 	AfterKey *string  `json:"after_key"`
 	LastKey  *string  `json:"last_key"`
+	Recheck  bool     `json:"recheck"`
 	Limits
 }
 
@@ -54,7 +55,7 @@ func (r *Rows) Wanted(i int) bool {
 
 // Read reads the first of the claimed rows, without locking them.
 func (c *Claim) Read(ctx context.Context, limits Limits) (*Rows, error) {
-	request, beyond := readRequest{c.work.Keys, c.work.AfterKey, c.work.LastKey, limits}, []string(nil)
+	request, beyond := readRequest{c.work.Keys, c.work.AfterKey, c.work.LastKey, c.work.Recheck, limits}, []string(nil)
 	if len(request.Keys) > limits.Rows {
 		request.Keys, beyond = request.Keys[:limits.Rows], request.Keys[limits.Rows:]
 	}

@@ -7,8 +7,9 @@ package repository
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"io"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -42,6 +43,8 @@ type Options struct {
 	Connections int
 	// Daemon is the id of the daemon that connects, if it is one.
 	Daemon string
+	// Notices gets the server's notices and warnings, a line each.
+	Notices io.Writer
 }
 
 // Open connects to the database at url, a libpq URL or keyword string. What
@@ -53,6 +56,11 @@ func Open(ctx context.Context, url string, o Options) (*DB, error) {
 	}
 	config.MaxConns = int32(max(o.Connections, 4))
 	config.MaxConnIdleTime = 5 * time.Minute
+	if o.Notices != nil {
+		config.ConnConfig.OnNotice = func(_ *pgconn.PgConn, n *pgconn.Notice) {
+			fmt.Fprintf(o.Notices, "%s: %s\n", strings.ToLower(n.SeverityUnlocalized), strings.TrimSpace(n.Message+". "+strings.TrimSpace(n.Detail+" "+n.Hint)))
+		}
+	}
 	if o.Daemon != "" {
 		// A second line of defence for a daemon, which needs no name of a user's. PgBouncer refuses the parameter.
 		pinned := config.Copy()
@@ -74,27 +82,6 @@ func open(ctx context.Context, config *pgxpool.Config) (*DB, error) {
 		return nil, fmt.Errorf("%w\nName the database with --database URL, DATABASE_URL or the PG* variables", err)
 	}
 	return &DB{Store{pool}, pool}, nil
-}
-
-func parseURL(url, daemon string) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
-		// pgx quotes the string, and cannot find the password in a malformed one.
-		return nil, errors.New("the database URL is malformed, or names a file that cannot be read; " +
-			"write postgres://user:password@host:5432/database, with special characters percent-encoded")
-	}
-	conn := config.ConnConfig
-	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	conn.RuntimeParams["client_encoding"] = "UTF8"
-	if daemon != "" {
-		conn.RuntimeParams["application_name"] = "pgtransd " + daemon
-	} else if conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = "pgtransd"
-	}
-	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = 10 * time.Second
-	}
-	return config, nil
 }
 
 // Close waits for connections in use and closes all.

@@ -18,6 +18,10 @@ type Watch struct {
 	OldestSeconds float64 `json:"oldest_seconds"`
 	RowsFailed    int64   `json:"rows_failed"`
 	Error         string  `json:"error"`
+	// State is working, checking, waiting, broken or ended.
+	State      string `json:"state"`
+	Remedy     string `json:"remedy"`
+	WaitingFor string `json:"waiting_for"`
 }
 
 // Status is an overview of a database.
@@ -36,7 +40,8 @@ func (s Store) Status(ctx context.Context) (Status, error) {
 	err := s.brief(ctx, func(b *pgx.Batch) {
 		b.Queue(`SELECT jsonb_build_object(
 			'daemons', ARRAY(SELECT d FROM pgtrans.daemon_status d WHERE alive ORDER BY started_at),
-			'watches', ARRAY(SELECT to_jsonb(w) || jsonb_build_object('oldest_seconds', extract(epoch FROM oldest_pending))
+			'watches', ARRAY(SELECT to_jsonb(w) || jsonb_build_object('oldest_seconds', extract(epoch FROM oldest_pending),
+			                        'table_name', coalesce(lost_table, table_name::text))
 			                 FROM pgtrans.watch_status w ORDER BY id),
 			'jobs', ARRAY(SELECT j FROM pgtrans.job_progress j
 			              WHERE state IN ('queued', 'running') OR id IN (SELECT id FROM pgtrans.job ORDER BY id DESC LIMIT 10) ORDER BY id),
@@ -44,6 +49,30 @@ func (s Store) Status(ctx context.Context) (Status, error) {
 			FROM pgtrans.point WHERE status = 'pending'`).QueryRow(func(row pgx.Row) error { return row.Scan(&status) })
 	})
 	return status, err
+}
+
+// Trouble is a watch that is not simply working, or a job that is held up.
+type Trouble struct {
+	Of                           string // "watch" or "job"
+	ID                           int64
+	Table, State, Reason, Remedy string
+}
+
+// Troubles returns what the views show of those.
+func (s Store) Troubles(ctx context.Context) (troubles []Trouble, err error) {
+	err = s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`
+			SELECT 'watch', id, coalesce(lost_table, table_name::text), state,
+			       coalesce(error, waiting_for, 'rows may have changed unseen'), coalesce(remedy, '')
+			FROM pgtrans.watch_status WHERE state <> 'working'
+			UNION ALL
+			SELECT 'job', id, coalesce(table_name::text, ''), 'waiting', waiting_for, '' FROM pgtrans.job_progress WHERE waiting_for IS NOT NULL`).
+			Query(func(rows pgx.Rows) (err error) {
+				troubles, err = pgx.CollectRows(rows, pgx.RowToStructByPos[Trouble])
+				return err
+			})
+	})
+	return troubles, err
 }
 
 // AnyDaemonAlive reports whether some daemon's heartbeat is current.

@@ -25,7 +25,8 @@ const dependants = `
 // Result columns stay. It refuses if users' views or constraints depend on
 // pgtrans and, unless discard is set, if points or users' sets would be lost.
 func (db *DB) Uninstall(ctx context.Context, discard bool) error {
-	return db.changeSchema(ctx, func(conn *pgx.Conn, postgis, owner string) error {
+	return db.changeSchema(ctx, func(in installer) error {
+		conn := in.conn
 		var installed, hasTables bool
 		if err := conn.QueryRow(ctx, `SELECT to_regnamespace('pgtrans') IS NOT NULL, to_regclass('pgtrans.point') IS NOT NULL`).
 			Scan(&installed, &hasTables); err != nil || !installed {
@@ -60,7 +61,7 @@ func (db *DB) Uninstall(ctx context.Context, discard bool) error {
 				return err
 			}
 		}
-		if _, err := db.runMigrations(ctx, conn, postgis, owner, 0); err != nil {
+		if _, err := in.runMigrations(ctx, 0); err != nil {
 			return err
 		}
 		_, err = conn.Exec(ctx, `DROP SCHEMA pgtrans CASCADE`)

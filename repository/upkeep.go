@@ -48,7 +48,7 @@ func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
 	return err
 }
 
-// WatchesToMend returns the watches whose table has changed under them.
+// WatchesToMend returns the watches, and other conversions, whose table has changed under them.
 func (s Store) WatchesToMend(ctx context.Context) ([]int32, error) {
 	rows, _ := s.q.Query(ctx, `SELECT pgtrans._unsound_watches()`)
 	return pgx.CollectRows(rows, pgx.RowTo[int32])

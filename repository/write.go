@@ -12,6 +12,8 @@ type Results struct {
 	failed map[string]string
 
 	keys, relations, tids, versions, geometries, statuses, residuals, sets array
+	// extrapolated has the keys of the rows with that status.
+	extrapolated array
 
 	// alike says that the rows so far ascend by tid, and that their results all have this likeness.
 	alike    bool
@@ -32,6 +34,7 @@ func (r *Rows) Results(bytes int) *Results {
 		keys: newArray(pgtype.TextOID, n, 8*n), relations: newArray(pgtype.OIDOID, len(r.relations), 4*len(r.relations)),
 		tids: newArray(pgtype.TIDOID, n, 6*n), versions: newArray(pgtype.XIDOID, n, 4*n), geometries: newArray(pgtype.ByteaOID, n, bytes),
 		statuses: newArray(pgtype.TextOID, n, 2*n), residuals: newArray(pgtype.Float8OID, n, 8*n), sets: newArray(pgtype.Int4OID, n, 4*n),
+		extrapolated: newArray(pgtype.TextOID, 0, 0),
 	}
 }
 
@@ -50,6 +53,9 @@ func (r *Results) Add(i int, geometry []byte, status string, residual pgtype.Flo
 	r.statuses.addText(status)
 	r.residuals.addFloat(residual)
 	r.sets.addInt(set)
+	if status == "extrapolated" {
+		r.extrapolated.add(r.rows.keys[i])
+	}
 }
 
 // Fail marks row i as failed.
@@ -68,11 +74,12 @@ func (c *Claim) Commit(ctx context.Context, r *Results) (Progress, error) {
 	write := call{
 		action: "write",
 		envelope: `pgtrans._envelope(ROW(${keys}, ${relations}, ${tids}, ${versions}, ${results}, ${statuses}, ${residuals}, ${sets},
-			${repeated}, ${contended}, ${alike})::pgtrans._write_request)`,
+			${repeated}, ${contended}, ${alike}, ${recheck})::pgtrans._write_request)`,
 		parameters: parameters{
 			"keys": r.keys.parameter(), "relations": r.relations.parameter(), "tids": r.tids.parameter(), "versions": r.versions.parameter(),
 			"results": r.geometries.parameter(), "statuses": r.statuses.parameter(), "residuals": r.residuals.parameter(), "sets": r.sets.parameter(),
 			"repeated": textParameter(c.work.Keys != nil), "contended": textParameter(c.work.Attempts > 0), "alike": textParameter(r.alike),
+			"recheck": textParameter(c.work.Recheck),
 		},
 	}
 	finish, progress := c.finishWrite(r)
@@ -97,5 +104,7 @@ func (c *Claim) finishWrite(r *Results) (string, parameters) {
 		rows = max(r.keys.length, len(r.failed))
 	}
 	p["chunk"], p["row_count"], p["resume_after"] = textParameter(c.work.Chunk), textParameter(rows), r.rows.resumeAfter
-	return `pgtrans._finish_write(${chunk}, ${conversion}, ${row_count}, ${unread_keys}, ${resume_after}, ${claimed_at}, ${failures}, (reply).write_reply)`, p
+	p["extrapolated_keys"] = r.extrapolated.parameter()
+	return `pgtrans._finish_write(${chunk}, ${conversion}, ${row_count}, ${unread_keys}, ${resume_after}, ${claimed_at}, ${failures},
+		${extrapolated_keys}, (reply).write_reply)`, p
 }

@@ -1,11 +1,12 @@
 // Package sqlfuncs embeds the current definition of every function, trigger,
-// view, policy and grant in the schema pgtrans. `pgtransd migrate` applies all
-// files in one transaction, so each must be safe to repeat.
+// view and grant in the schema pgtrans. `pgtransd migrate` applies the files
+// again and again, so each must be safe to repeat.
 //
 // @postgis@ stands for the schema that holds PostGIS. Functions pin
 // search_path to pg_catalog and qualify all other names. A name that begins
 // with an underscore is no part of the public interface. The files are ASCII,
-// so that they load into a database of any encoding.
+// so that they load into a database of any encoding, and have backslashes only
+// in escape strings, so that they hold under standard_conforming_strings = off.
 package sqlfuncs
 
 import (
@@ -31,7 +32,7 @@ var folders = []string{
 	"queue",   // jobs, edits and points, from claim to commit
 	"survey",  // fits and the survey methods
 	"public",  // all that users call
-	"last",    // what concerns every object
+	"last",    // what concerns every object: leftovers, rights, triggers
 }
 
 // keySettings replaces @key_settings@. It makes the text of a key the same in every session.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -51,7 +52,10 @@ func (a *app) convertCommand() *cobra.Command {
 }
 
 func (a *app) watchCommand() *cobra.Command {
-	return a.tableJobCommand(&tableJob{place: repository.Store.WatchTable}, "watch", "Convert a table's rows and all later edits, like pgtrans.watch")
+	j := &tableJob{place: repository.Store.WatchTable}
+	cmd := a.tableJobCommand(j, "watch", "Convert a table's rows and all later edits, like pgtrans.watch")
+	cmd.Flags().StringVar(&j.Notify, "notify", "", "announce new results on this `channel`; QGIS listens on qgis")
+	return cmd
 }
 
 func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
@@ -64,6 +68,7 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 			if err := j.complete(args, cmd.Flags().Changed("to")); err != nil {
 				return usageErrorf(cmd, "%w", err)
 			}
+			a.notices = noticeWriter{cmd}
 			return a.withDatabase(cmd.Context(), func(db *repository.DB) error { return j.run(cmd, db) })
 		},
 	}
@@ -78,6 +83,14 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 	f.BoolVar(&j.noWait, "no-wait", false, "print the job's id and return at once")
 	f.BoolVarP(&j.quiet, "quiet", "q", false, "show no progress")
 	return cmd
+}
+
+// noticeWriter shows each of the server's notices as one line.
+type noticeWriter struct{ cmd *cobra.Command }
+
+func (w noticeWriter) Write(line []byte) (int, error) {
+	tell(w.cmd, "%s", oneLine(strings.TrimSpace(string(line))))
+	return len(line), nil
 }
 
 // complete takes the table from the arguments, and the SRID from there too if
@@ -152,6 +165,9 @@ func (j *tableJob) conclude(cmd *cobra.Command, job repository.Job) error {
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "Job %d converted %s of %s rows of %s into the column %s.\n",
 		job.ID, count(job.RowsDone-job.RowsFailed), count(job.RowsDone), oneLine(job.Table), oneLine(column))
+	if job.RowsExtrapolated > 0 {
+		tell(cmd, "warning: %s of the rows reach outside the control points, and have the status extrapolated", count(job.RowsExtrapolated))
+	}
 	if job.Kind == "watch" {
 		fmt.Fprintln(cmd.OutOrStdout(), "Later edits are converted while a daemon runs, until pgtrans.unwatch ends the watch.")
 	}

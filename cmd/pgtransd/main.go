@@ -6,8 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -17,6 +19,8 @@ import (
 )
 
 func main() {
+	// Go would end a crash with exit code 2, which here means a mistake that no restart mends.
+	debug.SetTraceback("crash")
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
@@ -45,6 +49,8 @@ func (e exitError) Unwrap() error { return e.error }
 // app holds the flags that all commands share.
 type app struct {
 	database string
+	// notices gets the server's notices, if a command wants them shown.
+	notices io.Writer
 }
 
 func rootCommand() *cobra.Command {
@@ -96,7 +102,7 @@ func (a *app) url() string { return cmp.Or(a.database, os.Getenv("DATABASE_URL")
 
 // connect runs fn with the database, whatever state its schema is in.
 func (a *app) connect(ctx context.Context, fn func(*repository.DB) error) error {
-	db, err := repository.Open(ctx, a.url(), repository.Options{})
+	db, err := repository.Open(ctx, a.url(), repository.Options{Notices: a.notices})
 	if err != nil {
 		return err
 	}

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -47,18 +49,26 @@ func printStatus(out io.Writer, s repository.Status) error {
 		fmt.Fprintf(w, "%s\t%s\t%d\t%s\t%d\n", oneLine(d.ID), oneLine(d.Host), d.PID, oneLine(d.Version), d.Workers)
 	}
 	if len(s.Watches) > 0 {
-		fmt.Fprintln(w, "\nWATCH\tTABLE\tCOLUMN\tSET\tBACKLOG\tFAILED\tERROR")
+		fmt.Fprintln(w, "\nWATCH\tTABLE\tCOLUMN\tSET\tBACKLOG\tFAILED\tSTATE\tERROR")
 	}
 	for _, x := range s.Watches {
-		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%d\t%d\t%s\n", x.ID, oneLine(x.Table), oneLine(x.TargetColumn), oneLine(x.ParameterSet), x.Backlog, x.RowsFailed, oneLine(x.Error))
+		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%d\t%d\t%s\t%s\n", x.ID, oneLine(x.Table), oneLine(x.TargetColumn), oneLine(x.ParameterSet), x.Backlog, x.RowsFailed,
+			x.State, oneLine(troubleOf(x)))
 	}
 	if len(s.Jobs) > 0 {
 		fmt.Fprintln(w, "\nJOB\tKIND\tSTATE\tTABLE\tROWS\tFAILED\tERROR")
 	}
 	for _, j := range s.Jobs {
-		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%d/%d\t%d\t%s\n", j.ID, oneLine(j.Kind), j.State, oneLine(j.Table), j.RowsDone, j.RowsTotal, j.RowsFailed, oneLine(j.Error))
+		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%d/%d\t%d\t%s\n", j.ID, oneLine(j.Kind), j.State, oneLine(j.Table), j.RowsDone, j.RowsTotal, j.RowsFailed, oneLine(cmp.Or(j.Error, j.WaitingFor)))
 	}
 	return w.Flush()
+}
+
+func troubleOf(w repository.Watch) string {
+	if strings.Contains(w.Error, w.Remedy) {
+		return cmp.Or(w.Error, w.WaitingFor)
+	}
+	return w.Error + ". " + w.Remedy
 }
 
 // oneLine keeps control characters in users' text from reaching the terminal.

@@ -96,6 +96,8 @@ type daemon struct {
 	edits    editState
 	pace     pace
 	throttle throttle
+	// troubles are those that upkeep has logged.
+	troubles map[string]repository.Trouble
 	// oversize is held for a geometry above the batch size, so only one is in memory.
 	oversize sync.Mutex
 	// wholeJobs counts the workers that are, or may become, busy with a fit or the like.

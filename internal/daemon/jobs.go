@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/pgtrans/pgtrans/internal/job"
@@ -61,7 +62,7 @@ func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
 		case claim.Conversion == nil:
 			progress.State, err = "done", d.runWhole(ctx, claim)
 		case claim.NeedsPlan():
-			progress, err = claim.Plan(ctx)
+			progress, err = d.plan(ctx, claim)
 		default:
 			progress, err = d.runBatch(ctx, claim)
 			d.throttle.spend(progress.Rows, d.MaxRowsPerSecond)
@@ -72,6 +73,16 @@ func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
 		}
 		return err
 	})
+}
+
+// plan gives up on a step that keeps running out of time, since it has no smaller one to try.
+func (d *daemon) plan(ctx context.Context, claim *repository.Claim) (repository.Progress, error) {
+	progress, err := claim.Plan(ctx)
+	if d.pace.planTimedOut(claim.Conversion.ID, repository.IsTimeout(err)) >= 3 {
+		err = fmt.Errorf("finding the table's rows in key order takes longer than %s: "+
+			"give each partition and inheritance child an index on the key, or raise --batch-timeout", d.BatchTimeout)
+	}
+	return progress, err
 }
 
 func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {

@@ -66,10 +66,12 @@ var (
 	watchBacklogRows = prometheus.NewDesc("pgtrans_watch_backlog_rows", "Rows of a watch that wait for a result.", watchLabels, nil)
 	watchFailedRows  = prometheus.NewDesc("pgtrans_watch_failed_rows", "Rows of a watch that have an error.", watchLabels, nil)
 	watchHeldUp      = prometheus.NewDesc("pgtrans_watch_held_up", "Whether an error holds up the whole watch.", watchLabels, nil)
+	watchState       = prometheus.NewDesc("pgtrans_watch_state", "1 for the state that a watch is in.", append(watchLabels, "state"), nil)
+	waitingJobs      = prometheus.NewDesc("pgtrans_waiting_jobs", "Jobs that have been held up for more than a few seconds.", nil, nil)
 )
 
 func (backlog) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{databaseUp, backlogRows, oldestPending, activeJobs, watchBacklogRows, watchFailedRows, watchHeldUp} {
+	for _, d := range []*prometheus.Desc{databaseUp, backlogRows, oldestPending, activeJobs, watchBacklogRows, watchFailedRows, watchHeldUp, watchState, waitingJobs} {
 		out <- d
 	}
 }
@@ -85,12 +87,13 @@ func (b backlog) Collect(out chan<- prometheus.Metric) {
 	if err != nil {
 		return
 	}
-	rows, oldest, active := status.PendingPoints, status.OldestPointSeconds, 0
+	rows, oldest, active, waiting := status.PendingPoints, status.OldestPointSeconds, 0, 0.0
 	for _, w := range status.Watches {
 		labels := []string{strconv.Itoa(int(w.ID)), w.Table, w.TargetColumn}
 		gauge(watchBacklogRows, float64(w.Backlog), labels...)
 		gauge(watchFailedRows, float64(w.RowsFailed), labels...)
 		gauge(watchHeldUp, oneIf(w.Error != ""), labels...)
+		gauge(watchState, 1, append(labels, w.State)...)
 		rows, oldest = rows+w.Backlog, max(oldest, w.OldestSeconds)
 	}
 	for _, j := range status.Jobs {
@@ -98,6 +101,7 @@ func (b backlog) Collect(out chan<- prometheus.Metric) {
 			continue
 		}
 		active++
+		waiting += oneIf(j.WaitingFor != "")
 		if j.Kind != "watch" { // counted with its watch
 			rows += j.RowsTotal - j.RowsDone
 		}
@@ -105,6 +109,7 @@ func (b backlog) Collect(out chan<- prometheus.Metric) {
 	gauge(backlogRows, float64(rows))
 	gauge(oldestPending, oldest)
 	gauge(activeJobs, float64(active))
+	gauge(waitingJobs, waiting)
 }
 
 func oneIf(b bool) float64 {

@@ -28,9 +28,8 @@ type tablePace struct {
 	// distant standby or a slow statement trigger, smaller batches would gain nothing.
 	single time.Duration
 	// stuck has the error, by key, of rows whose write ran out of time even alone.
-	stuck map[string]string
-	// trouble was logged last.
-	trouble string
+	stuck     map[string]string
+	slowPlans int
 }
 
 func (p *pace) with(conversion int32, fn func(*tablePace)) {
@@ -69,7 +68,6 @@ func (p *pace) unstick(conversion int32, key string) {
 // took records a committed batch. more says that its limits cut it short.
 func (p *pace) took(conversion int32, rows, bytes int, more bool, d time.Duration) {
 	p.with(conversion, func(t *tablePace) {
-		t.trouble = ""
 		if rows == 1 {
 			t.single = d
 		}
@@ -93,10 +91,15 @@ func (p *pace) timedOut(conversion int32) {
 	p.with(conversion, func(t *tablePace) { t.rows = 1 })
 }
 
-// isNews reports whether trouble differs from the last, which keeps a broken watch from flooding the log.
-func (p *pace) isNews(conversion int32, trouble string) (news bool) {
-	p.with(conversion, func(t *tablePace) { news, t.trouble = t.trouble != trouble, trouble })
-	return news
+// planTimedOut records whether finding the rows ran out of time, and returns how often in a row it has.
+func (p *pace) planTimedOut(conversion int32, timedOut bool) (times int) {
+	p.with(conversion, func(t *tablePace) {
+		if t.slowPlans++; !timedOut {
+			t.slowPlans = 0
+		}
+		times = t.slowPlans
+	})
+	return times
 }
 
 // throttle spaces this daemon's batches of table jobs.

@@ -27,16 +27,21 @@ func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func(
 		return nil
 	}
 	reason := repository.Explain(err)
-	if !repository.IsLocked(err) {
+	if repository.IsLocked(err) {
+		reason = "a lock that another transaction holds"
+	} else {
 		d.metrics.errors.Inc()
 	}
-	switch transient := repository.IsTransient(err); {
+	if repository.IsTransient(err) {
+		d.Log.Debug("work put off", "error", reason)
+		if err := d.db.NoteWait(ctx, claim, reason); err != nil {
+			return err
+		}
+	}
+	switch {
 	case claim.Job == nil:
 		return d.postponeWatch(ctx, claim.Conversion.ID, err)
-	case transient:
-		if !repository.IsLocked(err) {
-			d.Log.Warn("job postponed", "job", claim.Job.ID, "error", reason)
-		}
+	case repository.IsTransient(err):
 		return d.db.PostponeJob(ctx, claim.Job.ID, lockedDelay)
 	}
 	failed, err := d.db.FailJob(ctx, claim, reason)
@@ -48,23 +53,16 @@ func (d *daemon) settle(ctx context.Context, claim *repository.Claim, work func(
 }
 
 func (d *daemon) postponeWatch(ctx context.Context, watch int32, cause error) error {
-	if repository.IsLocked(cause) {
-		return d.db.PostponeWatch(ctx, watch, lockedDelay, "")
-	}
-	reason := repository.Explain(cause)
-	if d.pace.isNews(watch, reason) {
-		d.Log.Warn("watch held up", "watch", watch, "error", reason)
-	}
 	if repository.IsTransient(cause) {
 		return d.db.PostponeWatch(ctx, watch, lockedDelay, "")
 	}
-	return d.db.PostponeWatch(ctx, watch, brokenDelay, reason)
+	return d.db.PostponeWatch(ctx, watch, brokenDelay, repository.Explain(cause))
 }
 
 func (d *daemon) mend(ctx context.Context, watch int32) error {
 	err := d.db.MendWatch(ctx, watch, d.BatchTimeout)
 	if err == nil {
-		d.Log.Info("watch fitted to its changed table", "watch", watch)
+		d.Log.Info("conversion fitted to its changed table", "conversion", watch)
 	} else if !repository.IsTransient(err) {
 		err = errors.Join(err, d.db.DistrustWatch(ctx, watch))
 	}

@@ -46,7 +46,7 @@ func (d *daemon) upkeep(ctx context.Context) {
 			err = errors.Join(err, d.postponeWatch(ctx, watch, cause))
 		}
 	}
-	if err = errors.Join(err, listErr); err != nil && !repository.IsTransient(err) {
+	if err = errors.Join(err, listErr, d.tellNews(ctx)); err != nil && !repository.IsTransient(err) {
 		d.Log.Warn("upkeep failed", "error", repository.Explain(err))
 	}
 }

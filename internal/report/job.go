@@ -74,6 +74,14 @@ func (j Job) verdict(l Language) Verdict {
 	for _, warning := range j.Warnings {
 		caution(warning)
 	}
+	extrapolated := j.RowsExtrapolated
+	if j.Rows != nil && j.State == "done" {
+		extrapolated = j.Rows.Statuses["extrapolated"]
+	}
+	if extrapolated > 0 {
+		caution(l.F("Rows that reach outside the control points, and so are less certain: %s.",
+			"Zeilen, die über die Passpunkte hinausreichen und daher unsicherer sind: %s.", l.Count(extrapolated)))
+	}
 	if j.Rows == nil || j.State != "done" {
 		return v
 	}
@@ -88,10 +96,6 @@ func (j Job) verdict(l Language) Verdict {
 	}
 	if n := now["pending"] + now[""]; n > 0 {
 		caution(l.F("Rows added or edited since, and without a result: %s.", "Seither eingefügte oder geänderte Zeilen ohne Ergebnis: %s.", l.Count(n)))
-	}
-	if n := now["extrapolated"]; n > 0 {
-		caution(l.F("Rows that reach outside the control points, and so are less certain: %s.",
-			"Zeilen, die über die Passpunkte hinausreichen und daher unsicherer sind: %s.", l.Count(n)))
 	}
 	return v
 }

@@ -38,17 +38,17 @@ DECLARE
 BEGIN
     signature := format('pgtrans_access.%I(text, integer, pgtrans._batch)', coalesce(name, 'as_role_' || left(gen_random_uuid()::text, 8)));
     IF name IS NULL THEN
-        EXECUTE format('CREATE FUNCTION %s RETURNS pgtrans._batch LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS %L',
-            signature, pgtrans._access_source());
-        EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', signature);
+        PERFORM pgtrans._ddl(format('CREATE FUNCTION %s RETURNS pgtrans._batch LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS %L',
+            signature, pgtrans._access_source()));
+        PERFORM pgtrans._ddl(format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', signature));
         -- The caller's default privileges may have granted it to anyone.
         FOR worker IN SELECT DISTINCT grantee FROM pg_proc, aclexplode(proacl) WHERE oid = signature::regprocedure AND grantee <> proowner LOOP
-            EXECUTE format('REVOKE ALL ON FUNCTION %s FROM %s', signature, worker);
+            PERFORM pgtrans._ddl(format('REVOKE ALL ON FUNCTION %s FROM %s', signature, worker));
         END LOOP;
     END IF;
     FOREACH worker IN ARRAY ARRAY[to_regrole('pgtrans_daemon'), (SELECT nspowner::regrole FROM pg_namespace WHERE nspname = 'pgtrans')] LOOP
         IF NOT has_function_privilege(worker, signature, 'EXECUTE') THEN
-            EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %s', signature, worker);
+            PERFORM pgtrans._ddl(format('GRANT EXECUTE ON FUNCTION %s TO %s', signature, worker));
         END IF;
     END LOOP;
 END
@@ -64,7 +64,6 @@ BEGIN
     RETURN counter;
 END
 $$;
-CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter', 'operator');
 
 -- Leaves nothing of the table's own code to run later, when the daemon's role is back in charge:
 -- deferred triggers and held cursors would run at commit, and temporary objects in later batches.

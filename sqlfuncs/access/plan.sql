@@ -28,7 +28,7 @@ DECLARE
     range_rows integer := (SELECT CASE WHEN reltuples > 500000 THEN 10000 ELSE 5000 END FROM pg_class WHERE oid = layout.source_table::regclass);
     deadline timestamptz := clock_timestamp() + CASE WHEN after_key IS NULL THEN interval '3 ms' ELSE interval '200 ms' END;
     range record;
-    reply pgtrans._plan_reply := ROW('{}', 0, false);
+    reply pgtrans._plan_reply := ROW('{}', 0, false, row_security_active(layout.source_table::regclass));
 BEGIN
     LOOP
         range := pgtrans._next_range(layout, after_key, range_rows);

@@ -86,6 +86,9 @@ DECLARE
     statement text;
     reply pgtrans._read_reply;
 BEGIN
+    IF request.recheck THEN
+        layout.finished := 'false';
+    END IF;
     IF request.oversize_limit = 0 THEN
         statement := pgtrans._quick_read(layout, '$1', pgtrans._in_range(layout, request));
         PERFORM set_config('search_path', layout.search_path, true);

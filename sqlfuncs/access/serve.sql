@@ -23,6 +23,8 @@ BEGIN
         RAISE SQLSTATE 'PT001' USING MESSAGE = format('the key of %s has changed', layout.source_table);
     ELSIF pgtrans._key_changed(conversion, layout.key) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('the key of %s has changed since the job was ordered', layout.source_table);
+    ELSIF action <> 'write' AND pgtrans._key_order(conversion.source_table, layout.key) <> conversion.key_order THEN
+        RAISE SQLSTATE 'PT001' USING MESSAGE = format('the key of %s sorts in another order now', layout.source_table);
     ELSIF conversion.mode = 'watch' AND action = 'write' AND (pgtrans._watched_members(conversion) = conversion.members) IS NOT TRUE THEN
         RAISE SQLSTATE 'PT001' USING MESSAGE = format('the partitions or triggers of %s have changed', layout.source_table);
     END IF;
@@ -37,12 +39,16 @@ DECLARE
     reply pgtrans._batch;
 BEGIN
     SELECT * INTO conversion FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.ordered_by = pgtrans._me();
+    -- Grants can get lost in a restore, so the session must be the daemon's too.
     -- The daemon's statement names the role it means. Code that has crept into its session cannot change that text.
-    IF NOT FOUND OR pg_trigger_depth() > 0 OR NOT starts_with(current_query(), format('/* pgtrans as %s */', conversion.ordered_by::oid)) THEN
+    IF NOT FOUND OR NOT pgtrans._is_trusted(session_user) OR pg_trigger_depth() > 0
+       OR NOT starts_with(current_query(), format('/* pgtrans as %s */', conversion.ordered_by::oid)) THEN
         RAISE insufficient_privilege USING MESSAGE = 'only pgtransd may call an access function';
     END IF;
-    IF conversion.mode = 'watch' AND (cardinality((request.read_request).keys) <= 64
-                                      OR cardinality((request.write_request).keys) <= 64 AND NOT (request.write_request).contended) THEN
+    IF conversion.mode = 'watch' AND (
+        cardinality((request.read_request).keys) <= 64 AND NOT (request.read_request).recheck
+        OR cardinality((request.write_request).keys) <= 64 AND NOT ((request.write_request).contended OR (request.write_request).recheck))
+    THEN
         EXECUTE format('SELECT * FROM pgtrans._shortcut_%s($1, $2)', conversion.id) INTO reply USING action, request;
     END IF;
     IF reply IS NULL THEN
@@ -59,7 +65,7 @@ BEGIN
             WHEN 'audit' THEN reply.audit_reply := pgtrans._audit(layout, request.audit_request);
             WHEN 'write' THEN reply.write_reply := pgtrans._write(conversion, layout, request.write_request);
             WHEN 'sweep' THEN reply.sweep_reply := pgtrans._sweep(layout, request.sweep_request);
-            WHEN 'attach' THEN PERFORM pgtrans._reattach(conversion, layout);
+            WHEN 'attach' THEN PERFORM pgtrans._reattach(conversion, layout) WHERE conversion.mode = 'watch';
             WHEN 'seal' THEN NULL;
         END CASE;
     END IF;
@@ -74,7 +80,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._reattach(watch pgtrans.conversion, layout pgtrans._layout) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    PERFORM pgtrans._attach(watch, layout);
+    PERFORM pgtrans._attach(watch, layout, false);
     IF pgtrans._key_changed(watch, layout.key) THEN
         -- Outwait editors that have queued keys of the old kind.
         EXECUTE format('LOCK TABLE %s IN SHARE MODE', layout.source_table);

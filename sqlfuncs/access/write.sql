@@ -42,7 +42,7 @@ LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN ROW(request.keys[first:last], request.relations[first:last], request.tids[first:last], request.versions[first:last],
                request.results[first:last], request.statuses[first:last], request.residuals[first:last], request.sets[first:last],
-               request.repeated, request.contended, request.alike)::pgtrans._write_request;
+               request.repeated, request.contended, request.alike, request.recheck)::pgtrans._write_request;
 END
 $$;
 

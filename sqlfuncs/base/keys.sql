@@ -34,6 +34,29 @@ BEGIN
 END
 $$;
 
+-- A SQL_ASCII database takes any bytes for text, and cannot send those that are not UTF-8. Such a key is spelled in hex.
+CREATE OR REPLACE FUNCTION pgtrans._may_be_bytes(key pgtrans._key) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN pg_catalog.getdatabaseencoding() = 'SQL_ASCII' AND NOT (key).types <@ '{smallint,integer,bigint,uuid}';
+
+CREATE OR REPLACE FUNCTION pgtrans._is_utf8(key text) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN convert_to(key, 'UTF8') IS NOT NULL;
+EXCEPTION WHEN character_not_in_repertoire THEN
+    RETURN false;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._spelled(key text) RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE WHEN pgtrans._is_utf8(key) AND NOT pg_catalog.starts_with(key, 'hex:') THEN key
+            ELSE 'hex:' || pg_catalog.encode(pg_catalog.convert_to(key, 'SQL_ASCII'), 'hex') END;
+
+CREATE OR REPLACE FUNCTION pgtrans._unspelled(key text) RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE WHEN key ~ '^hex:([0-9a-f]{2})*$' THEN pg_catalog.convert_from(pg_catalog.decode(pg_catalog.substr(key, 5), 'hex'), 'SQL_ASCII') ELSE key END;
+
 -- An expression for the key of a row as text. concat calls the type's output
 -- function, where a cast could call a function of the table's owner.
 CREATE OR REPLACE FUNCTION pgtrans._key_text(key pgtrans._key, row_name text) RETURNS text
@@ -44,7 +67,8 @@ BEGIN
     FOR i IN 1 .. cardinality(key.names) LOOP
         parts := parts || format('pg_catalog.concat(%s.%s)', row_name, key.names[i]);
     END LOOP;
-    RETURN CASE WHEN cardinality(parts) = 1 THEN parts[1] ELSE format('pg_catalog.concat(ARRAY[%s])', array_to_string(parts, ', ')) END;
+    RETURN format(CASE WHEN pgtrans._may_be_bytes(key) THEN 'pgtrans._spelled(%s)' ELSE '%s' END,
+        CASE WHEN cardinality(parts) = 1 THEN parts[1] ELSE format('pg_catalog.concat(ARRAY[%s])', array_to_string(parts, ', ')) END);
 END
 $$;
 
@@ -52,6 +76,9 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._key_values(key pgtrans._key, key_text text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
+    IF pgtrans._may_be_bytes(key) THEN
+        key_text := format('pgtrans._unspelled(%s)', key_text);
+    END IF;
     IF cardinality(key.names) = 1 THEN
         RETURN format('%s::%s', key_text, key.types[1]);
     END IF;
@@ -84,3 +111,15 @@ RETURN (c).key_by_name <> (key).by_name AND (c).key_by_number <> (key).by_number
 CREATE OR REPLACE FUNCTION pgtrans._key_settings(key pgtrans._key) RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN CASE WHEN (key).types <@ '{smallint,integer,bigint,text,uuid}' THEN '' ELSE $sql$@key_settings@$sql$ END;
+
+-- Names the collations by which the key sorts, with their versions. Key ranges hold only as long as this does.
+CREATE OR REPLACE FUNCTION pgtrans._key_order(relation regclass, key pgtrans._key) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    -- The catalogues' columns differ between servers.
+    RETURN (SELECT coalesce(string_agg(part.value, ' ' ORDER BY a.attname, part.key), '')
+            FROM pg_attribute a JOIN pg_collation c ON c.oid = a.attcollation,
+                 jsonb_each_text(CASE c.collprovider WHEN 'd' THEN (SELECT to_jsonb(d) FROM pg_database d WHERE datname = current_database()) ELSE to_jsonb(c) END) part
+            WHERE a.attrelid = relation AND a.attcollation <> 0 AND quote_ident(a.attname) = ANY (key.names) AND part.key ~ 'provider|collate|locale|rules|version');
+END
+$$;

@@ -8,23 +8,18 @@ DECLARE
 BEGIN
     FOREACH role IN ARRAY roles LOOP
         IF to_regrole('pgtrans_' || role) IS NOT NULL THEN
-            EXECUTE format('GRANT %s TO %I', privilege, 'pgtrans_' || role);
+            PERFORM pgtrans._ddl(format('GRANT %s TO %I', privilege, 'pgtrans_' || role));
         END IF;
     END LOOP;
 END
 $$;
 
--- Replaces a row-level policy. The daemon and the owner always see every row.
-CREATE OR REPLACE PROCEDURE pgtrans._policy(on_table regclass, name text, definition text)
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+-- Whether a role is the daemon's or the schema's owner.
+CREATE OR REPLACE FUNCTION pgtrans._is_trusted(role name) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY', on_table);
-    EXECUTE format('DROP POLICY IF EXISTS %I ON %s', name, on_table);
-    EXECUTE format('CREATE POLICY %I ON %s %s', name, on_table, definition);
-    IF to_regrole('pgtrans_daemon') IS NOT NULL THEN
-        EXECUTE format('DROP POLICY IF EXISTS daemon ON %s', on_table);
-        EXECUTE format('CREATE POLICY daemon ON %s TO pgtrans_daemon USING (true)', on_table);
-    END IF;
+    RETURN (pg_has_role(role, to_regrole('pgtrans_daemon'), 'MEMBER')
+            OR pg_has_role(role, (SELECT nspowner FROM pg_namespace WHERE nspname = 'pgtrans'), 'MEMBER')) IS TRUE;
 END
 $$;
 

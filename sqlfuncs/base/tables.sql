@@ -20,6 +20,15 @@ BEGIN
 END
 $$;
 
+-- A digest of the files that hold a table and its members.
+CREATE OR REPLACE FUNCTION pgtrans._storage_of(relation regclass) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN (SELECT encode(sha256(string_agg(relfilenode::text, ' ' ORDER BY oid)::bytea), 'hex') FROM pg_class
+            WHERE oid = ANY (relation::oid || ARRAY(SELECT pgtrans._members(relation)::oid)));
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans._result_columns(target_column text) RETURNS text[]
 LANGUAGE sql IMMUTABLE
 RETURN ARRAY[target_column, target_column || '_status', target_column || '_residual', target_column || '_set'];

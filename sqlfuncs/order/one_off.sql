@@ -13,13 +13,15 @@ BEGIN
             pgtrans._key_of(c.source_table));
     END IF;
     PERFORM pgtrans._require_owner(c.target_table, 'Results are written into the table. Name a new target_table to only read it.');
+    PERFORM pgtrans._settle_restored_triggers(c);
     PERFORM pgtrans._require_free_target(c);
     c.fresh := NOT pgtrans._has_result_columns(c);
     IF c.fresh THEN
         PERFORM pgtrans._lock_politely(c.target_table);
         PERFORM pgtrans._add_result_columns(c);
+        PERFORM pgtrans._warn_neighbours(c, true) WHERE (pgtrans._place_of(c)).writes_source;
         -- No one will convert rows that come later, so they must not claim to be pending.
-        EXECUTE format('ALTER TABLE %s ALTER %I DROP DEFAULT', c.target_table, c.target_column || '_status');
+        PERFORM pgtrans._ddl(format('ALTER TABLE %s ALTER %I DROP DEFAULT', c.target_table, c.target_column || '_status'));
     END IF;
     c := pgtrans._store_conversion(c);
     RETURN pgtrans._enqueue('convert', '{}', c.id);

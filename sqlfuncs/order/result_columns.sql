@@ -7,14 +7,14 @@ DECLARE
     typmod integer := pgtrans._source_typmod(conversion);
     fields jsonb := pgtrans._result_fields(conversion) || jsonb_build_object('srid', conversion.target_srid);
 BEGIN
-    EXECUTE pgtrans._fill($sql$
+    PERFORM pgtrans._ddl(pgtrans._fill($sql$
         ALTER TABLE {{target_table}} ADD {{result}} @postgis@.geometry{{modifier}}, ADD {{status}} text DEFAULT 'pending',
             ADD {{residual}} double precision, ADD {{set_id}} integer$sql$, fields,
-        'modifier', CASE WHEN typmod >= 0 THEN format('(%s, %s)', @postgis@.postgis_typmod_type(typmod), conversion.target_srid) END);
+        'modifier', CASE WHEN typmod >= 0 THEN format('(%s, %s)', @postgis@.postgis_typmod_type(typmod), conversion.target_srid) END));
     IF typmod < 0 THEN
         -- Any type modifier fixes the dimensions, and this source may mix them. geometry_columns reads the SRID from a
         -- constraint as the text between two equals signs; without the second it would stumble over NOT VALID.
-        EXECUTE pgtrans._fill('ALTER TABLE {{target_table}} ADD CHECK ((@postgis@.st_srid({{result}}) = {{srid}}) = true) NOT VALID', fields);
+        PERFORM pgtrans._ddl(pgtrans._fill('ALTER TABLE {{target_table}} ADD CHECK ((@postgis@.st_srid({{result}}) = {{srid}}) = true) NOT VALID', fields));
     END IF;
 END
 $$;

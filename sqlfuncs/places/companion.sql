@@ -1,6 +1,6 @@
 -- The place "companion": a table of its own with the key and the four columns. The user's table is only read.
 
-CREATE OR REPLACE FUNCTION pgtrans._companion_place() RETURNS pgtrans._place
+CREATE OR REPLACE FUNCTION pgtrans._companion_place(conversion pgtrans.conversion) RETURNS pgtrans._place
 LANGUAGE sql IMMUTABLE
 RETURN ROW('companion', false, '{}')::pgtrans._place;
 
@@ -12,8 +12,8 @@ DECLARE
     columns text := array_to_string(key.names, ', ');
 BEGIN
     IF target IS NULL THEN
-        EXECUTE format('CREATE TABLE %s AS SELECT %s FROM %s WITH NO DATA', qualified_name, columns, c.source_table);
-        EXECUTE format('ALTER TABLE %s ADD PRIMARY KEY (%s)', qualified_name, columns);
+        PERFORM pgtrans._ddl(format('CREATE TABLE %s AS SELECT %s FROM %s WITH NO DATA', qualified_name, columns, c.source_table));
+        PERFORM pgtrans._ddl(format('ALTER TABLE %s ADD PRIMARY KEY (%s)', qualified_name, columns));
         target := to_regclass(qualified_name);
         IF (SELECT relpersistence = 't' FROM pg_class WHERE oid = target) THEN
             RAISE wrong_object_type USING MESSAGE = 'the daemon cannot write to a temporary table', HINT = 'Name a permanent target_table.';
@@ -49,7 +49,7 @@ DECLARE
         INSERT INTO {{target_table}} ({{key_names}}, {{result}}, {{status}}, {{residual}}, {{set_id}})
         SELECT {{key_values}}, u.result::@postgis@.geometry, u.status, u.residual, u.set_id FROM {{rows}} u$sql$;
 BEGIN
-    IF request.repeated OR NOT conversion.fresh THEN
+    IF request.repeated OR request.recheck OR NOT conversion.fresh THEN
         template := template || $sql$
         ON CONFLICT ({{key_names}}) DO UPDATE SET ({{result}}, {{status}}, {{residual}}, {{set_id}}) =
             (excluded.{{result}}, excluded.{{status}}, excluded.{{residual}}, excluded.{{set_id}})$sql$;

@@ -1,7 +1,7 @@
 -- Where results go. An order chooses a place by the table that it names as the target, and has the place create that.
 -- From then on only the files of this folder know the places apart. A place P defines:
 --
---   _P_place()                     what it is
+--   _P_place(conversion)           what it is
 --   _P_layout(conversion, layout)  the layout with result_row, result_join and finished
 --   _P_write(conversion, layout, request)
 --                                  writes all rows of a request or raises, and returns the keys to try again
@@ -17,7 +17,7 @@
 CREATE OR REPLACE FUNCTION pgtrans._place_of(conversion pgtrans.conversion) RETURNS pgtrans._place
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN CASE WHEN conversion.target_table = conversion.source_table THEN pgtrans._columns_place() ELSE pgtrans._companion_place() END;
+    RETURN CASE WHEN conversion.target_table = conversion.source_table THEN pgtrans._columns_place(conversion) ELSE pgtrans._companion_place(conversion) END;
 END
 $$;
 

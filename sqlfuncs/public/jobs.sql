@@ -48,6 +48,7 @@ DECLARE
     since pg_catalog.timestamptz := pg_catalog.clock_timestamp();
     daemon_seen pg_catalog.timestamptz := since;
     in_block pg_catalog.bool;
+    told pg_catalog.text;
     ended pg_catalog.bool;
 BEGIN
     -- This COMMIT always fails, but for another reason inside a transaction block than outside.
@@ -63,7 +64,7 @@ BEGIN
         IF NOT in_block THEN
             COMMIT;
         END IF;
-        SELECT * INTO daemon_seen, ended FROM pgtrans._has_ended(job_id, since, timeout, daemon_seen);
+        SELECT * INTO daemon_seen, told, ended FROM pgtrans._has_ended(job_id, since, timeout, daemon_seen, told);
         EXIT WHEN ended;
     END LOOP;
 END

@@ -18,12 +18,12 @@ COMMENT ON FUNCTION pgtrans.convert_table IS
 
 CREATE OR REPLACE FUNCTION pgtrans.watch(
     source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
-    target_column text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false)
+    target_column text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false, notify text DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql AS $$
 BEGIN
     RETURN pgtrans._watch(pgtrans._draft('watch', source_table, target_srid, parameter_set, source_column, target_column,
-                                         heights, inverse, pg_catalog.current_setting('search_path')));
+                                         heights, inverse, pg_catalog.current_setting('search_path')), notify);
 END
 $$;
 COMMENT ON FUNCTION pgtrans.watch IS 'Converts a table''s rows, and every later insert and update. Returns the id of the job for the present rows.';
@@ -35,6 +35,7 @@ DECLARE
 BEGIN
     PERFORM pgtrans._require_operator();
     PERFORM pgtrans._require_owner(source_table, 'Ending a watch drops its triggers, which only the owner may do.');
+    PERFORM pgtrans._follow_tables();
     watches := ARRAY(SELECT w FROM pgtrans._watches_on(source_table, target_column) w);
     IF cardinality(watches) <> 1 THEN
         RAISE undefined_object USING
@@ -43,11 +44,25 @@ BEGIN
             HINT = 'Name the result column. The view pgtrans.watch_status lists the watches.';
     END IF;
     PERFORM pgtrans._lock_politely(source_table);
-    PERFORM pgtrans._detach(watches[1]);
-    UPDATE pgtrans.conversion SET ended_at = clock_timestamp() WHERE id = watches[1].id;
+    EXECUTE pgtrans._place_call(watches[1], 'unwatch($1)') USING watches[1];
+    PERFORM pgtrans._detach(watches[1].id);
+    UPDATE pgtrans._stored_conversion SET ended_at = clock_timestamp() WHERE id = watches[1].id;
 END
 $$;
 COMMENT ON FUNCTION pgtrans.unwatch IS 'Ends the watch that writes target_column. The columns and their results stay.';
+
+CREATE OR REPLACE FUNCTION pgtrans.forget_watch(watch_id integer) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._require_operator();
+    IF NOT EXISTS (SELECT FROM pgtrans.watch_status WHERE id = watch_id AND state = 'ended') THEN
+        RAISE undefined_object USING MESSAGE = format('no watch %s has lost its table', watch_id),
+            HINT = 'The view pgtrans.watch_status shows those as ended. Any other is ended by pgtrans.unwatch().';
+    END IF;
+    UPDATE pgtrans._stored_conversion SET lost_table = NULL, ended_at = coalesce(ended_at, clock_timestamp()) WHERE id = watch_id;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.forget_watch IS 'Takes a watch of yours whose table was dropped off watch_status.';
 
 CREATE OR REPLACE FUNCTION pgtrans.verify(result_table regclass, target_column text DEFAULT NULL, area_tolerance double precision DEFAULT 0.0001)
 RETURNS bigint

@@ -10,7 +10,7 @@ DECLARE
     chunk pgtrans.job_chunk;
 BEGIN
     FOR j IN
-        SELECT id, kind, conversion_id, max_rows_per_second, ordered_by FROM pgtrans.job
+        SELECT id, kind, conversion_id, max_rows_per_second, ordered_by, arguments ? 'recheck' AS recheck FROM pgtrans.job
         WHERE state IN ('queued', 'running') AND resume_at <= until AND (scope = 'all' OR conversion_id IS NOT NULL)
           AND (scope <> 'copies' OR (SELECT mode = 'convert' AND NOT (pgtrans._place_of(c)).writes_source FROM pgtrans.conversion c WHERE id = conversion_id))
         ORDER BY progress_at NULLS FIRST, id
@@ -18,7 +18,7 @@ BEGIN
         SELECT * INTO chunk FROM pgtrans.job_chunk WHERE job_id = j.id AND due <= until ORDER BY kind <> 'start', id LIMIT 1 FOR UPDATE SKIP LOCKED;
         IF FOUND THEN
             RETURN jsonb_build_object('chunk', chunk.id, 'kind', chunk.kind, 'after_key', chunk.after_key, 'last_key', chunk.last_key,
-                'keys', chunk.keys, 'attempts', chunk.attempts, 'claimed_at', clock_timestamp(),
+                'keys', chunk.keys, 'attempts', chunk.attempts, 'recheck', j.recheck, 'claimed_at', clock_timestamp(),
                 'job', jsonb_build_object('id', j.id, 'kind', j.kind, 'max_rows_per_second', j.max_rows_per_second,
                     'ordered_by', j.ordered_by::oid::bigint, 'arguments', (SELECT arguments FROM pgtrans.job WHERE id = j.id)),
                 'conversion', CASE WHEN j.conversion_id IS NOT NULL THEN pgtrans._brief(j.conversion_id) END);
@@ -32,19 +32,21 @@ $$;
 
 -- Adds to a job's counters, and ends it if no chunk is left. The lock on the job's row puts the workers in
 -- sequence, so the last one sees that it is the last, and none commits after the job was cancelled.
-CREATE OR REPLACE FUNCTION pgtrans._advance(the_job bigint, planned bigint, done bigint, failed bigint) RETURNS text
+CREATE OR REPLACE FUNCTION pgtrans._advance(the_job bigint, planned bigint, done bigint, failed bigint, extrapolated bigint DEFAULT 0) RETURNS text
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '300ms' AS $$
 DECLARE
     j pgtrans.job;
 BEGIN
-    UPDATE pgtrans.job SET state = 'running', progress_at = clock_timestamp(),
-        rows_done = rows_done + done, rows_failed = rows_failed + failed,
+    UPDATE pgtrans.job SET state = 'running', progress_at = clock_timestamp(), waiting_since = NULL,
+        rows_done = rows_done + done, rows_failed = rows_failed + failed, rows_extrapolated = rows_extrapolated + extrapolated,
         rows_total = greatest(coalesce(rows_total, 0) + planned, rows_done + done),
         resume_at = coalesce(greatest(resume_at, now()) + interval '1 s' * (done / max_rows_per_second), resume_at)
     WHERE id = the_job AND state IN ('queued', 'running') RETURNING * INTO j;
     IF NOT FOUND THEN
         RAISE SQLSTATE 'PT002' USING MESSAGE = format('job %s has ended', the_job);
-    ELSIF EXISTS (SELECT FROM pgtrans.job_chunk WHERE job_id = the_job) THEN
+    END IF;
+    UPDATE pgtrans.conversion SET error = NULL WHERE id = j.conversion_id AND error IS NOT NULL AND done > 0;
+    IF EXISTS (SELECT FROM pgtrans.job_chunk WHERE job_id = the_job) THEN
         RETURN 'running';
     END IF;
     -- Without a trigger, a row whose key an editor changed can slip behind the ranges. It is still pending.
@@ -57,6 +59,10 @@ BEGIN
     IF FOUND THEN
         UPDATE pgtrans.job SET arguments = arguments || '{"swept": true}' WHERE id = the_job;
         RETURN 'running';
+    END IF;
+    IF j.arguments ? 'recheck' THEN
+        -- The job has met every row that still fails.
+        DELETE FROM pgtrans._stored_error WHERE conversion_id = j.conversion_id AND failed_at < j.created_at;
     END IF;
     UPDATE pgtrans.job SET state = 'done', rows_total = rows_done WHERE id = the_job;
     RETURN 'done';
@@ -77,6 +83,9 @@ BEGIN
     ELSE
         UPDATE pgtrans.job_chunk SET after_key = bounds[cardinality(bounds)] WHERE id = chunk_id;
     END IF;
+    IF plan.finished AND plan.secured THEN
+        UPDATE pgtrans.job SET warnings = ARRAY[format('the job does not reach rows that row-level security hides from role %s', ordered_by)] WHERE id = chunk.job_id;
+    END IF;
     PERFORM pg_notify('pgtrans_job', '');
     RETURN jsonb_build_object('state', pgtrans._advance(chunk.job_id, plan.row_count, 0, 0));
 END
@@ -92,7 +101,7 @@ BEGIN
     INSERT INTO pgtrans.job_chunk (job_id, kind, keys)
     SELECT the_job, 'keys', array_agg(key)
     FROM (SELECT key, row_number() OVER () / 500 AS part FROM unnest(swept.pending_keys) key
-          WHERE NOT EXISTS (SELECT FROM pgtrans.row_error WHERE job_id = the_job AND row_key = key)) k
+          WHERE NOT EXISTS (SELECT FROM pgtrans._stored_error WHERE job_id = the_job AND row_key = key)) k
     GROUP BY part;
     RETURN jsonb_build_object('state', pgtrans._advance(the_job, 0, 0, 0));
 END
@@ -116,7 +125,7 @@ $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._finish_write(
     chunk_id bigint, the_conversion integer, row_count bigint, unread_keys text[], resume_after text, claimed_at timestamptz,
-    failures jsonb, written pgtrans._write_reply)
+    failures jsonb, extrapolated_keys text[], written pgtrans._write_reply)
 RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -125,10 +134,15 @@ DECLARE
     unwritten text[] := pgtrans._distinct(written.unwritten_keys);
     left_over text[] := unwritten || pgtrans._distinct(unread_keys);
     failed bigint := pgtrans._record_errors(the_conversion, chunk.job_id, chunk.keys, unread_keys, claimed_at, failures, written);
+    done bigint := row_count - cardinality(deferred) - cardinality(unwritten);
+    extrapolated bigint := (SELECT count(*) FROM unnest(extrapolated_keys) key WHERE key NOT IN (SELECT unnest(deferred || unwritten)) AND NOT written.refusals ? key);
 BEGIN
+    IF done > 0 THEN
+        PERFORM pgtrans._announce(the_conversion);
+    END IF;
     PERFORM pgtrans._leave_chunk(chunk, resume_after, deferred, left_over);
     RETURN jsonb_build_object('failed', failed, 'postponed', cardinality(deferred) + cardinality(left_over),
-        'state', pgtrans._advance(chunk.job_id, 0, row_count - cardinality(deferred) - cardinality(unwritten), failed));
+        'state', pgtrans._advance(chunk.job_id, 0, done, failed, extrapolated));
 END
 $$;
 
@@ -141,7 +155,7 @@ DECLARE
     left_over text[] := pgtrans._distinct(unread_keys);
     failed bigint;
 BEGIN
-    INSERT INTO pgtrans.finding (job_id, conversion_id, row_key, problem, message)
+    INSERT INTO pgtrans._stored_finding (job_id, conversion_id, row_key, problem, message)
     SELECT chunk.job_id, the_conversion, f.* FROM jsonb_to_recordset(nullif(findings, 'null')) f(row_key text, problem text, message text)
     ON CONFLICT DO NOTHING;
     GET DIAGNOSTICS failed = ROW_COUNT;

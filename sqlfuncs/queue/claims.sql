@@ -44,19 +44,27 @@ DECLARE
     settled text[];
     recorded bigint := 0;
 BEGIN
-    IF claimed_keys <> '{}' AND EXISTS (SELECT FROM pgtrans.row_error WHERE conversion_id = the_conversion) THEN
+    IF claimed_keys <> '{}' AND EXISTS (SELECT FROM pgtrans._stored_error WHERE conversion_id = the_conversion) THEN
         settled := ARRAY(SELECT unnest(claimed_keys) EXCEPT SELECT unnest(unsettled || unread_keys));
-        DELETE FROM pgtrans.row_error WHERE conversion_id = the_conversion AND row_key = ANY (settled) AND failed_at < claimed_at;
+        DELETE FROM pgtrans._stored_error WHERE conversion_id = the_conversion AND row_key = ANY (settled) AND failed_at < claimed_at;
     END IF;
     failures := written.refusals || failures;
     IF failures <> '{}' THEN
-        INSERT INTO pgtrans.row_error (conversion_id, job_id, table_name, target_column, row_key, message)
-        SELECT c.id, the_job, c.source_table, c.target_column, f.key, left(f.value, 2000)
+        INSERT INTO pgtrans._stored_error (conversion_id, job_id, target_column, row_key, message)
+        SELECT c.id, the_job, c.target_column, f.key, left(f.value, 2000)
         FROM pgtrans.conversion c, jsonb_each_text(failures - unsettled) f WHERE c.id = the_conversion
         ON CONFLICT (conversion_id, row_key) DO UPDATE
             SET job_id = excluded.job_id, message = excluded.message, retrying = false, failed_at = excluded.failed_at;
         GET DIAGNOSTICS recorded = ROW_COUNT;
     END IF;
     RETURN recorded;
+END
+$$;
+
+-- Tells those who listen on a watch's channel, such as an open map, that its table has new results.
+CREATE OR REPLACE FUNCTION pgtrans._announce(the_conversion integer) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pg_notify(notify, pgtrans._table_name(source_table)) FROM pgtrans.conversion WHERE id = the_conversion AND notify IS NOT NULL;
 END
 $$;

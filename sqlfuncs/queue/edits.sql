@@ -14,8 +14,6 @@ BEGIN
     RETURN NULL;
 END
 $$;
-DROP TRIGGER IF EXISTS ring ON pgtrans.edit_queue;
-CREATE CONSTRAINT TRIGGER ring AFTER INSERT ON pgtrans.edit_queue INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION pgtrans._ring();
 
 -- Claims edits of one watch that is not busy, chosen at random so that none starves. With recent, it looks only at the last
 -- few seconds, and so steps over the dead entries that a long transaction keeps vacuum from removing.
@@ -66,7 +64,10 @@ BEGIN
         UNION ALL
         SELECT watch_id, unnest(left_over), attempts, queued_at, clock_timestamp();
     END IF;
-    UPDATE pgtrans.conversion SET error = NULL WHERE id = watch_id AND error IS NOT NULL;
+    UPDATE pgtrans.conversion SET error = NULL, waiting_since = NULL WHERE id = watch_id AND (error IS NOT NULL OR waiting_since IS NOT NULL);
+    IF cardinality(deferred) < cardinality(claimed_keys) THEN
+        PERFORM pgtrans._announce(watch_id);
+    END IF;
     RETURN jsonb_build_object('failed', failed, 'postponed', cardinality(deferred) + cardinality(left_over));
 END
 $$;

@@ -14,14 +14,14 @@ DECLARE
     later bigint;
 BEGIN
     WITH failures AS (
-        UPDATE pgtrans.row_error SET retrying = true
+        UPDATE pgtrans._stored_error SET retrying = true
         WHERE conversion_id = j.conversion_id AND NOT (retrying AND job_id IS NOT DISTINCT FROM j.id) RETURNING row_key, job_id),
     chunks AS (
         INSERT INTO pgtrans.job_chunk (job_id, kind, keys)
         SELECT j.id, 'keys', array_agg(row_key)
         FROM (SELECT row_key, row_number() OVER () / 500 AS part FROM failures) f GROUP BY part)
     SELECT count(*) FILTER (WHERE job_id = j.id), count(*) FILTER (WHERE job_id IS DISTINCT FROM j.id) INTO own, later FROM failures;
-    UPDATE pgtrans.row_error SET job_id = j.id WHERE conversion_id = j.conversion_id AND job_id IS DISTINCT FROM j.id;
+    UPDATE pgtrans._stored_error SET job_id = j.id WHERE conversion_id = j.conversion_id AND job_id IS DISTINCT FROM j.id;
     j.rows_total := j.rows_total + later;
     j.rows_done := greatest(j.rows_done - own, 0);
     j.rows_failed := 0;
@@ -53,8 +53,6 @@ BEGIN
     RETURN NEW;
 END
 $$;
-CREATE OR REPLACE TRIGGER changes_state BEFORE UPDATE OF state ON pgtrans.job
-    FOR EACH ROW WHEN (OLD.state <> NEW.state) EXECUTE FUNCTION pgtrans._job_changes_state();
 
 CREATE OR REPLACE FUNCTION pgtrans._job_ordered() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -64,7 +62,6 @@ BEGIN
     RETURN NULL;
 END
 $$;
-CREATE OR REPLACE TRIGGER ordered AFTER INSERT ON pgtrans.job FOR EACH ROW EXECUTE FUNCTION pgtrans._job_ordered();
 
 CREATE OR REPLACE FUNCTION pgtrans._job(job_id bigint) RETURNS pgtrans.job
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -96,20 +93,16 @@ END
 $$;
 
 -- Keys, coordinates and messages are for those who could read them in the table itself.
-CREATE OR REPLACE FUNCTION pgtrans._readable_conversions() RETURNS SETOF integer
+CREATE OR REPLACE FUNCTION pgtrans._may_read(source regclass, target regclass, orderer regrole) RETURNS boolean
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT c.id FROM pgtrans.conversion c
-    WHERE NOT EXISTS (
-        SELECT FROM unnest(ARRAY[c.source_table, c.target_table]) t(id) LEFT JOIN pg_class r ON r.oid = t.id
-        WHERE (CASE WHEN pg_has_role(c.ordered_by, 'USAGE') THEN has_any_column_privilege(r.oid, 'SELECT')
+    SELECT pgtrans._is_trusted(current_user) OR NOT EXISTS (
+        SELECT FROM unnest(ARRAY[source, target]) t(id) LEFT JOIN pg_class r ON r.oid = t.id
+        WHERE (CASE WHEN pg_has_role(orderer, 'USAGE') THEN has_any_column_privilege(r.oid, 'SELECT')
                     ELSE has_table_privilege(r.oid, 'SELECT') AND has_schema_privilege(r.relnamespace, 'USAGE')
                          AND NOT row_security_active(r.oid) END) IS NOT TRUE)
 $$;
 
-CALL pgtrans._policy('pgtrans.row_error', 'read', 'FOR SELECT USING (conversion_id IN (SELECT pgtrans._readable_conversions()))');
-CALL pgtrans._policy('pgtrans.finding', 'read', 'FOR SELECT USING (conversion_id IN (SELECT pgtrans._readable_conversions()))');
-CALL pgtrans._policy('pgtrans.job', 'read', 'FOR SELECT USING (true)');
-CALL pgtrans._policy('pgtrans.job', 'order_own', $$FOR INSERT WITH CHECK (conversion_id IS NULL OR EXISTS (
-    SELECT FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.mode = kind AND pg_has_role(c.ordered_by, 'USAGE')))$$);
-CALL pgtrans._policy('pgtrans.job', 'steer_own', $$FOR UPDATE USING (pg_has_role(ordered_by, 'USAGE'))$$);
-CALL pgtrans._grant('INSERT (kind, arguments, conversion_id), UPDATE (state, max_rows_per_second) ON pgtrans.job', 'operator');
+CREATE OR REPLACE FUNCTION pgtrans._may_order(kind text, conversion_id integer) RETURNS boolean
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT conversion_id IS NULL OR EXISTS (SELECT FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.mode = kind AND pg_has_role(c.ordered_by, 'USAGE'))
+$$;

@@ -28,9 +28,6 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE TRIGGER changed BEFORE INSERT OR UPDATE ON pgtrans.point
-    FOR EACH ROW WHEN (current_setting('pgtrans.writing', true) IS DISTINCT FROM 'point') EXECUTE FUNCTION pgtrans._point_changed();
-
 -- Stores results for the points that are unchanged since they were read and that nobody holds.
 CREATE OR REPLACE FUNCTION pgtrans._write_points(
     ids bigint[], versions xid[], geometries bytea[], statuses text[], messages text[], residuals float8[], sets integer[],
@@ -54,5 +51,3 @@ BEGIN
     RETURN written;
 END
 $$;
-
-CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point', 'operator');

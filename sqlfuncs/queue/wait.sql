@@ -5,7 +5,7 @@ LANGUAGE sql
 RETURN seen_at > pg_catalog.clock_timestamp() - interval '12 s';
 
 -- One look at a job on behalf of wait: true when it is done.
-CREATE OR REPLACE FUNCTION pgtrans._has_ended(job_id bigint, since timestamptz, timeout interval, daemon_seen INOUT timestamptz, ended OUT boolean)
+CREATE OR REPLACE FUNCTION pgtrans._has_ended(job_id bigint, since timestamptz, timeout interval, daemon_seen INOUT timestamptz, told INOUT text, ended OUT boolean)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     j pgtrans.job := pgtrans._job(job_id);
@@ -16,6 +16,10 @@ BEGIN
         FOREACH warning IN ARRAY j.warnings LOOP
             RAISE WARNING 'job %: %', job_id, warning;
         END LOOP;
+        IF j.rows_extrapolated > 0 THEN
+            RAISE WARNING 'job %: % of % rows reach outside the control points', job_id, j.rows_extrapolated, j.rows_done
+                USING HINT = 'Their status is extrapolated, and they are less certain than the set''s accuracy says.';
+        END IF;
         IF j.rows_failed > 0 AND j.kind = 'verify' THEN
             RAISE WARNING 'job %: % of % rows have findings', job_id, j.rows_failed, j.rows_done
                 USING HINT = format('SELECT row_key, problem, message FROM pgtrans.finding WHERE job_id = %s;', job_id);
@@ -38,6 +42,11 @@ BEGIN
             HINT = 'Start pgtransd serve. The job waits for it.';
     END IF;
     IF NOT ended THEN
+        warning := (SELECT waiting_for FROM pgtrans.job_progress WHERE id = job_id AND clock_timestamp() - since > interval '1 s');
+        IF warning IS DISTINCT FROM told AND warning IS NOT NULL THEN
+            RAISE NOTICE 'job % waits for: %', job_id, warning;
+        END IF;
+        told := warning;
         PERFORM pg_sleep(least(0.2, 0.005 + extract(epoch FROM clock_timestamp() - since) / 200));
     END IF;
 END

@@ -12,8 +12,7 @@ LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
       AND NOT EXISTS (SELECT FROM pgtrans.parameter_set p WHERE p.method = 'ntv2' AND g.datums <@ ARRAY[p.source_datum, p.target_datum]);
 $$;
 
-CALL pgtrans._policy('pgtrans.grid_part', 'read', 'FOR SELECT USING (true)');
-CALL pgtrans._policy('pgtrans.grid_part', 'load', $$FOR INSERT WITH CHECK (EXISTS (
-    SELECT FROM pgtrans.parameter_set p
-    WHERE p.id = set_id AND p.method IN ('ntv2', 'gtx') AND p.created_by = pgtrans._me() AND NOT p.used))$$);
-CALL pgtrans._grant('INSERT ON pgtrans.grid_part', 'operator');
+CREATE OR REPLACE FUNCTION pgtrans._may_load_grid(set_id integer) RETURNS boolean
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT EXISTS (SELECT FROM pgtrans.parameter_set p WHERE p.id = set_id AND p.method IN ('ntv2', 'gtx') AND p.created_by = pgtrans._me() AND NOT p.used)
+$$;

@@ -23,8 +23,6 @@ BEGIN
     RETURN NEW;
 END
 $$;
-CREATE OR REPLACE TRIGGER keep_unchanged BEFORE UPDATE OR DELETE ON pgtrans.parameter_set
-    FOR EACH ROW EXECUTE FUNCTION pgtrans._keep_set_unchanged();
 
 CREATE OR REPLACE FUNCTION pgtrans._set(name text) RETURNS pgtrans.parameter_set
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -139,13 +137,6 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     WHERE NOT used AND id IN ((recipe #>> '{set,id}')::integer, (recipe #>> '{height_set,id}')::integer);
     SELECT recipe;
 $$;
-
-CALL pgtrans._policy('pgtrans.parameter_set', 'read', 'FOR SELECT USING (true)');
-CALL pgtrans._policy('pgtrans.parameter_set', 'define', 'FOR INSERT WITH CHECK (created_by = pgtrans._me() AND NOT built_in)');
-CALL pgtrans._policy('pgtrans.parameter_set', 'choose_default', 'FOR UPDATE USING (true)');
-CALL pgtrans._policy('pgtrans.parameter_set', 'drop_own', $$FOR DELETE USING (pg_has_role(created_by, 'USAGE'))$$);
-CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by), '
-                    'UPDATE (is_default), DELETE ON pgtrans.parameter_set', 'operator');
 
 -- A set as pgtransd reads and writes it: the row as JSON, with the area as [west, south, east, north].
 CREATE OR REPLACE FUNCTION pgtrans._set_as_json(s pgtrans.parameter_set) RETURNS jsonb

@@ -85,9 +85,3 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET extra_float_digits
     SELECT to_jsonb(p) - 'geom' || jsonb_build_object(
         'srid', @postgis@.st_srid(p.geom), 'x', @postgis@.st_x(p.geom), 'y', @postgis@.st_y(p.geom), 'z', @postgis@.st_z(p.geom))
 $$;
-
-CALL pgtrans._policy('pgtrans.adjustment', 'read', 'FOR SELECT USING (true)');
-CALL pgtrans._policy('pgtrans.adjustment', 'drop_own', $$FOR DELETE USING (pg_has_role(created_by, 'USAGE') AND set_id IS NULL)$$);
-CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
-
-CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');

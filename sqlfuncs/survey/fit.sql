@@ -141,5 +141,3 @@ BEGIN
     RETURN OLD;
 END
 $$;
-CREATE OR REPLACE TRIGGER release_fitted_points BEFORE DELETE ON pgtrans.parameter_set
-    FOR EACH ROW EXECUTE FUNCTION pgtrans._release_fitted_points();

@@ -11,27 +11,58 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
       AND (w.recipe -> 'set' = ordered.recipe -> 'set') IS NOT FALSE
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._watch(c pgtrans.conversion) RETURNS bigint
+-- Gives a locked table the triggers that it lacks, and records them.
+CREATE OR REPLACE FUNCTION pgtrans._arm(watch pgtrans.conversion) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._attach(watch, pgtrans._layout_of(watch), true);
+    UPDATE pgtrans._stored_conversion SET members = pgtrans._watched_members(watch), storage = pgtrans._storage_of(watch.source_table), error = NULL
+    WHERE id = watch.id;
+END
+$$;
+
+-- The same order again cures whatever ails the watch, and checks every row.
+CREATE OR REPLACE FUNCTION pgtrans._watch_again(watch_id integer, channel text) RETURNS bigint
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    same integer := pgtrans._same_watch(c);
+    watch pgtrans.conversion := (SELECT w FROM pgtrans.conversion w WHERE id = watch_id);
+BEGIN
+    RAISE NOTICE 'table % is already watched; checking every row', watch.source_table;
+    PERFORM pgtrans._open_access();
+    IF pgtrans._watched_members(watch) IS NULL THEN
+        PERFORM pgtrans._lock_politely(watch.source_table);
+        PERFORM pgtrans._arm(watch);
+    END IF;
+    UPDATE pgtrans._stored_conversion SET notify = nullif(channel, '') WHERE id = watch_id AND channel IS NOT NULL;
+    RETURN pgtrans._enqueue('watch', '{"recheck": true}', watch_id);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._watch(c pgtrans.conversion, channel text) RETURNS bigint
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    same integer;
 BEGIN
     PERFORM pgtrans._require_owner(c.source_table, 'A watch adds columns and triggers, which only the owner may do.');
     IF (SELECT generated FROM pgtrans._geometry_columns(c.source_table) WHERE name = c.source_column) THEN
         RAISE feature_not_supported USING MESSAGE = format('column %I is generated, and triggers cannot see it change', c.source_column),
             HINT = 'Use pgtrans.convert_table(), or fill the column by a trigger.';
-    ELSIF same IS NOT NULL THEN
-        RAISE NOTICE 'table % is already watched; converting the rows that have no result', c.source_table;
-        PERFORM pgtrans._open_access();
-        RETURN pgtrans._enqueue('watch', '{}', same);
+    ELSIF octet_length(channel) > 63 OR starts_with(channel, 'pgtrans_') THEN
+        RAISE invalid_name USING MESSAGE = format('%L cannot be the channel of a watch', channel),
+            HINT = 'Give notify a name of up to 63 bytes that does not begin with pgtrans_. QGIS listens on ''qgis''.';
+    END IF;
+    PERFORM pgtrans._settle_restored_triggers(c);
+    same := pgtrans._same_watch(c);
+    IF same IS NOT NULL THEN
+        RETURN pgtrans._watch_again(same, channel);
     END IF;
     PERFORM pgtrans._require_free_target(c), pgtrans._has_result_columns(c);
     PERFORM pgtrans._lock_politely(c.source_table);
     -- Another order may have come in while we waited.
     PERFORM pgtrans._require_free_target(c);
+    c.notify := nullif(channel, '');
     EXECUTE pgtrans._place_call(c, 'watch($1)') INTO c USING c;
-    PERFORM pgtrans._attach(c, pgtrans._layout_of(c));
-    UPDATE pgtrans.conversion SET members = pgtrans._watched_members(c) WHERE id = c.id;
+    PERFORM pgtrans._arm(c);
     RETURN pgtrans._enqueue('watch', '{}', c.id);
 END
 $$;

@@ -23,7 +23,7 @@ END
 $$;
 
 -- The arguments are an action and its envelope. The second test sees a change for which the statement had to wait.
-CREATE OR REPLACE FUNCTION pgtrans._shortcut_function(watch_id integer, layout pgtrans._layout, write text,
+CREATE OR REPLACE FUNCTION pgtrans._shortcut_function(watch_id integer, layout pgtrans._layout, write text, undone text,
                                                       OUT name text, OUT heading text, OUT source text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -51,6 +51,9 @@ BEGIN
         {{write}};
         GET DIAGNOSTICS pgtrans_written = ROW_COUNT;
         PERFORM pg_catalog.set_config('pgtrans.writing', '', true);
+        IF EXISTS ({{undone}}) THEN
+            RAISE SQLSTATE 'PT004';
+        END IF;
         pgtrans_reply.write_reply := ROW('{}', '{}', '{}')::pgtrans._write_reply;
     END IF;
     IF pgtrans_written <> pg_catalog.cardinality(($2.write_request).keys) OR NOT {{applies}} THEN
@@ -60,7 +63,7 @@ BEGIN
 EXCEPTION WHEN OTHERS OR assert_failure THEN
     RETURN NULL;
 END
-$body$, jsonb_build_object('watch', watch_id, 'path', quote_literal(layout.search_path), 'write', write,
+$body$, jsonb_build_object('watch', watch_id, 'path', quote_literal(layout.search_path), 'write', write, 'undone', undone,
         'read', pgtrans._quick_read(layout, '$2.read_request', NULL),
         'applies', format('pgtrans._shortcut_applies(%s, %L::regclass)', watch_id, layout.source_table)));
 END

@@ -61,6 +61,24 @@ BEGIN
 END
 $$;
 
+-- Whether this is a logical replica with a copy of the watch's triggers. The publisher's results are then kept.
+CREATE OR REPLACE FUNCTION pgtrans._is_copy(watch_id integer) RETURNS boolean
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN pgtrans._is_applying() AND (NOT EXISTS (SELECT FROM pgtrans._stored_conversion WHERE id = watch_id)
+        OR EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = 'pgtrans._stored_conversion'::regclass));
+END
+$$;
+
+-- Who may run a watch's functions. Its triggers are cloned for a new partition with the rights of the table's owner.
+CREATE OR REPLACE FUNCTION pgtrans._watch_users(watch pgtrans.conversion) RETURNS regrole[]
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN watch.ordered_by || ARRAY(SELECT DISTINCT relowner::regrole FROM pg_class
+                                     WHERE oid = ANY (watch.source_table::oid || ARRAY(SELECT pgtrans._members(watch.source_table)::oid)));
+END
+$$;
+
 -- The functions that a watch ought to have. Each name ends with an underscore and the watch's id.
 CREATE OR REPLACE FUNCTION pgtrans._watch_functions(watch pgtrans.conversion, layout pgtrans._layout)
 RETURNS TABLE (name text, heading text, source text)
@@ -76,18 +94,19 @@ DECLARE
     wanted record;
 BEGIN
     FOR wanted IN SELECT * FROM pgtrans._watch_functions(c, l) LOOP
-        EXECUTE pgtrans._fill($sql$
+        PERFORM pgtrans._ddl(pgtrans._fill($sql$
             CREATE OR REPLACE FUNCTION pgtrans.{{name}}{{heading}} LANGUAGE plpgsql AS {{body}};
             REVOKE ALL ON FUNCTION pgtrans.{{name}} FROM PUBLIC;
-            GRANT EXECUTE ON FUNCTION pgtrans.{{name}} TO {{orderer}}$sql$,
-            to_jsonb(wanted), 'body', quote_literal(wanted.source), 'orderer', c.ordered_by::text);
+            GRANT EXECUTE ON FUNCTION pgtrans.{{name}} TO {{users}}$sql$,
+            to_jsonb(wanted), 'body', quote_literal(wanted.source), 'users', array_to_string(pgtrans._watch_users(c), ', ')));
     END LOOP;
 END
 $$;
 
 -- Creates the row triggers where they are missing. Partitions inherit them; inheritance children need their own.
--- They fire on replicas too, or logical replication would leave stale results.
-CREATE OR REPLACE FUNCTION pgtrans._attach(c pgtrans.conversion, l pgtrans._layout) RETURNS void
+-- They fire on replicas too, or logical replication would leave stale results. A trigger that someone has disabled or
+-- dropped singly comes back only on an order.
+CREATE OR REPLACE FUNCTION pgtrans._attach(c pgtrans.conversion, l pgtrans._layout, ordered boolean) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     names name[] := pgtrans._row_triggers(c);
@@ -98,35 +117,52 @@ BEGIN
     FOR member IN
         SELECT oid FROM pg_class
         WHERE (oid = c.source_table OR oid IN (SELECT pgtrans._members(c.source_table)) AND NOT relispartition)
-          AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgname = ANY (names))
+          AND (ordered OR NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgname = ANY (names)))
     LOOP
         FOR wanted IN EXECUTE pgtrans._place_call(c, 'triggers($1, $2)') USING c, l LOOP
-            EXECUTE pgtrans._fill('CREATE TRIGGER {{name}} {{event}} ON {{member}} FOR EACH ROW {{when}} EXECUTE FUNCTION pgtrans.{{call}}',
-                to_jsonb(wanted), 'name', quote_ident(pgtrans._trigger_name(c.id, wanted.purpose)), 'member', member::text,
-                'when', 'WHEN (' || wanted.condition || ')');
+            trigger_name := pgtrans._trigger_name(c.id, wanted.purpose);
+            CONTINUE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = member AND tgname = trigger_name);
+            PERFORM pgtrans._ddl(pgtrans._fill('CREATE TRIGGER {{name}} {{event}} ON {{member}} FOR EACH ROW {{when}} EXECUTE FUNCTION pgtrans.{{call}}',
+                to_jsonb(wanted), 'name', quote_ident(trigger_name), 'member', member::text,
+                'when', 'WHEN (' || wanted.condition || ')'));
         END LOOP;
     END LOOP;
     -- A user's ENABLE TRIGGER leaves them in this state too.
     FOR member, trigger_name IN
         SELECT tgrelid, tgname FROM pg_trigger
-        WHERE tgname = ANY (names) AND tgenabled = 'O' AND (tgrelid = c.source_table OR tgrelid IN (SELECT pgtrans._members(c.source_table)))
+        WHERE tgname = ANY (names) AND (tgenabled = 'O' OR ordered AND tgenabled <> 'A')
+          AND (tgrelid = c.source_table OR tgrelid IN (SELECT pgtrans._members(c.source_table)))
     LOOP
-        EXECUTE format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', member, trigger_name);
+        PERFORM pgtrans._ddl(format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', member, trigger_name));
     END LOOP;
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._detach(c pgtrans.conversion) RETURNS void
+-- Drops a watch's triggers from one table and its members, or from all of the caller's tables.
+CREATE OR REPLACE FUNCTION pgtrans._detach(watch_id integer, relation regclass DEFAULT NULL) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._ddl(format('DROP TRIGGER %I ON %s', tgname, tgrelid::regclass)) FROM pg_trigger
+    WHERE starts_with(tgname, pgtrans._trigger_name(watch_id, '')) AND tgparentid = 0 AND pgtrans._owns(tgrelid)
+      AND (relation IS NULL OR tgrelid = relation OR tgrelid IN (SELECT pgtrans._members(relation)));
+END
+$$;
+
+-- A restored table brings a watch's triggers along. Before an order for the same column, that watch takes the table
+-- up again if it can. Otherwise its triggers go, as they would undo every write.
+CREATE OR REPLACE FUNCTION pgtrans._settle_restored_triggers(ordered pgtrans.conversion) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    member regclass;
-    trigger_name name;
+    orphan integer;
 BEGIN
-    EXECUTE pgtrans._place_call(c, 'unwatch($1)') USING c;
-    FOR member, trigger_name IN
-        SELECT tgrelid, tgname FROM pg_trigger WHERE starts_with(tgname, pgtrans._trigger_name(c.id, '')) AND tgparentid = 0 AND pgtrans._owns(tgrelid)
+    PERFORM pgtrans._follow_tables();
+    FOR orphan IN
+        SELECT marker.id FROM pg_trigger, CAST(substring(tgname FROM '^~pgtrans_([0-9]{1,9})_columns$') AS integer) marker(id)
+        WHERE tgrelid = ordered.target_table AND (pgtrans._watched_columns(marker.id, tgrelid))[2] = ordered.target_column
+          AND marker.id NOT IN (SELECT id FROM pgtrans._watches_on(ordered.target_table, NULL))
     LOOP
-        EXECUTE format('DROP TRIGGER %I ON %s', trigger_name, member);
+        PERFORM pgtrans._lock_politely(ordered.target_table);
+        PERFORM pgtrans._detach(orphan, ordered.target_table);
     END LOOP;
 END
 $$;

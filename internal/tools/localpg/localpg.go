@@ -134,6 +134,25 @@ func (c *Cluster) create(ctx context.Context, settings map[string]string) error 
 	if out, err := initdb.CombinedOutput(); err != nil {
 		return cmp.Or(ctx.Err(), fmt.Errorf("initdb: %w\n%s", err, out))
 	}
+	return c.startWith(ctx, conf)
+}
+
+// Follow replaces the cluster's data by a copy of the primary's, and starts it as a streaming standby.
+func (c *Cluster) Follow(ctx context.Context, primary *Cluster) error {
+	conf, err := c.configuration(nil)
+	if err = errors.Join(err, c.Crash(), os.RemoveAll(c.dataDir())); err != nil {
+		return err
+	}
+	backup := c.Command(ctx, c.Bin("pg_basebackup"), "--pgdata", c.dataDir(), "--dbname", primary.URL(Superuser, Superuser),
+		"--write-recovery-conf", "--checkpoint", "fast", "--no-sync", "--no-manifest")
+	if out, err := backup.CombinedOutput(); err != nil {
+		return cmp.Or(ctx.Err(), fmt.Errorf("pg_basebackup: %w\n%s", err, out))
+	}
+	return c.startWith(ctx, conf)
+}
+
+// startWith appends to postgresql.conf, and starts the server.
+func (c *Cluster) startWith(ctx context.Context, conf string) error {
 	file, err := os.OpenFile(filepath.Join(c.dataDir(), "postgresql.conf"), os.O_WRONLY|os.O_APPEND, 0)
 	if err != nil {
 		return err

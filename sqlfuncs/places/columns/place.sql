@@ -1,8 +1,8 @@
 -- The place "columns": four columns in the user's own table.
 
-CREATE OR REPLACE FUNCTION pgtrans._columns_place() RETURNS pgtrans._place
+CREATE OR REPLACE FUNCTION pgtrans._columns_place(conversion pgtrans.conversion) RETURNS pgtrans._place
 LANGUAGE sql IMMUTABLE
-RETURN ROW('columns', true, '{clear,queue,delete,recheck}')::pgtrans._place;
+RETURN ROW('columns', true, '{clear,queue,delete,recheck}'::text[] || CASE WHEN (conversion).refuses_drawing THEN ARRAY['back'] END)::pgtrans._place;
 
 CREATE OR REPLACE FUNCTION pgtrans._columns_layout(conversion pgtrans.conversion, layout pgtrans._layout) RETURNS pgtrans._layout
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -32,7 +32,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                 SELECT FROM pg_depend d
                 WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid = a.attrelid AND d.refobjsubid = a.attnum
                   AND NOT (d.classid = 'pg_attrdef'::regclass AND d.deptype = 'a')
-                  AND NOT (d.classid = 'pg_constraint'::regclass AND pg_get_constraintdef(d.objid) ~ 'st_srid\(.*\) = \d+\) = true\)\)'))))
+                  AND NOT (d.classid = 'pg_constraint'::regclass AND pg_get_constraintdef(d.objid) ~ 'st_srid[(].*[)] = [0-9]+[)] = true[)][)]'))))
 $$;
 
 -- Clears earlier results row by row, which only a small table allows.
@@ -48,7 +48,7 @@ DECLARE
     remaining bigint;
 BEGIN
     IF NOT row_security_active(conversion.target_table) THEN
-        EXECUTE pgtrans._fill($sql$ALTER TABLE {{target_table}} ALTER {{status}} SET DEFAULT 'pending'$sql$, names);
+        PERFORM pgtrans._ddl(pgtrans._fill($sql$ALTER TABLE {{target_table}} ALTER {{status}} SET DEFAULT 'pending'$sql$, names));
         EXECUTE count INTO remaining;
     END IF;
     IF remaining BETWEEN 1 AND 50000 THEN
@@ -73,26 +73,25 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     names jsonb := pgtrans._result_fields(conversion);
 BEGIN
+    PERFORM pgtrans._warn_neighbours(conversion, NOT pgtrans._has_result_columns(conversion));
     IF NOT pgtrans._has_result_columns(conversion) THEN
         PERFORM pgtrans._add_result_columns(conversion);
     ELSIF pgtrans._results_have_dependants(conversion) THEN
         PERFORM pgtrans._clear_rows(conversion);
     ELSE
-        EXECUTE pgtrans._fill('ALTER TABLE {{target_table}} DROP {{result}}, DROP {{status}}, DROP {{residual}}, DROP {{set_id}}', names);
+        PERFORM pgtrans._ddl(pgtrans._fill('ALTER TABLE {{target_table}} DROP {{result}}, DROP {{status}}, DROP {{residual}}, DROP {{set_id}}', names));
         PERFORM pgtrans._add_result_columns(conversion);
     END IF;
     conversion.fresh := true;
     conversion := pgtrans._store_conversion(conversion);
     -- The marker is there only for its list of columns.
-    EXECUTE pgtrans._fill($sql$
+    PERFORM pgtrans._ddl(pgtrans._fill($sql$
         CREATE TRIGGER {{marker}} AFTER UPDATE OF {{source}}, {{result}}, {{status}}, {{residual}}, {{set_id}} ON {{target_table}}
             EXECUTE FUNCTION pgtrans._queue_{{watch}}();
-        ALTER TABLE ONLY {{target_table}} DISABLE TRIGGER {{marker}};
-        CREATE TRIGGER {{truncate}} AFTER TRUNCATE ON {{target_table}} EXECUTE FUNCTION pgtrans._queue_{{watch}}()$sql$, names,
+        ALTER TABLE ONLY {{target_table}} DISABLE TRIGGER {{marker}}$sql$, names,
         'source', quote_ident(conversion.source_column),
         'watch', conversion.id::text,
-        'marker', quote_ident(pgtrans._trigger_name(conversion.id, 'columns')),
-        'truncate', quote_ident(pgtrans._trigger_name(conversion.id, 'truncate')));
+        'marker', quote_ident(pgtrans._trigger_name(conversion.id, 'columns'))));
     RETURN conversion;
 END
 $$;
@@ -104,7 +103,7 @@ DECLARE
     status text := (pgtrans._columns_names(conversion))[3];
 BEGIN
     IF status IS NOT NULL THEN
-        EXECUTE format('ALTER TABLE %s ALTER %I DROP DEFAULT', conversion.source_table, status);
+        PERFORM pgtrans._ddl(format('ALTER TABLE %s ALTER %I DROP DEFAULT', conversion.source_table, status));
     END IF;
 END
 $$;

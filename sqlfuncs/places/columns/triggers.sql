@@ -7,35 +7,54 @@
 CREATE OR REPLACE FUNCTION pgtrans._columns_triggers(conversion pgtrans.conversion, layout pgtrans._layout)
 RETURNS TABLE (purpose text, event text, condition text, call text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT purpose, event, pgtrans._fill(condition, fields), pgtrans._fill(call, fields)
+    SELECT purpose, pgtrans._fill(event, fields), pgtrans._fill(condition, fields), pgtrans._fill(call, fields)
     FROM (VALUES
+        ('back', 'BEFORE UPDATE OF {{source}}', NULL, '_keep_{{watch}}()'),
         ('clear', 'BEFORE INSERT OR UPDATE', NULL, '_clear_{{watch}}()'),
         ('queue', 'AFTER INSERT OR UPDATE', $sql$NEW.{{status}} = 'pending'$sql$, '_queue_{{watch}}()'),
         ('delete', 'AFTER DELETE', $sql$OLD.{{status}} IN ('pending', 'failed')$sql$, '_queue_{{watch}}()'),
         ('recheck', 'AFTER UPDATE', $sql$NEW.{{status}} <> 'pending' AND {{source_differs}}$sql$, '_recheck({{watch}})')
-    ) t(purpose, event, condition, call), pgtrans._trigger_fields(conversion.id, layout) fields
+    ) t(purpose, event, condition, call), pgtrans._trigger_fields(conversion, layout) fields
+    WHERE purpose = ANY ((pgtrans._columns_place(conversion)).row_triggers)
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._columns_functions(conversion pgtrans.conversion, layout pgtrans._layout)
 RETURNS TABLE (name text, heading text, source text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    fields jsonb := pgtrans._trigger_fields(conversion.id, layout);
+    fields jsonb := pgtrans._trigger_fields(conversion, layout);
 BEGIN
     RETURN QUERY VALUES
+        ('_keep_' || conversion.id, '() RETURNS trigger', pgtrans._fill(pgtrans._keep_template(), fields)),
         ('_clear_' || conversion.id, '() RETURNS trigger', pgtrans._fill(pgtrans._clear_template(), fields)),
         ('_queue_' || conversion.id, '() RETURNS trigger SECURITY DEFINER SET search_path = pg_catalog, pg_temp ' || pgtrans._key_settings(layout.key),
          pgtrans._fill(pgtrans._queue_template(), fields));
-    RETURN QUERY SELECT * FROM pgtrans._shortcut_function(conversion.id, layout, pgtrans._joined_update(layout, '$2.write_request'));
+    RETURN QUERY SELECT * FROM pgtrans._shortcut_function(conversion.id, layout,
+        pgtrans._joined_update(layout, '$2.write_request'), pgtrans._undone_rows(layout, '$2.write_request'));
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._trigger_fields(watch_id integer, layout pgtrans._layout) RETURNS jsonb
+CREATE OR REPLACE FUNCTION pgtrans._trigger_fields(watch pgtrans.conversion, layout pgtrans._layout) RETURNS jsonb
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT to_jsonb(layout) || jsonb_build_object('watch', watch_id,
+    SELECT to_jsonb(layout) || jsonb_build_object('watch', watch.id, 'refuses_drawing', watch.refuses_drawing,
         'new_key', pgtrans._key_text(layout.key, 'NEW'), 'old_key', pgtrans._key_text(layout.key, 'OLD'),
         'source_differs', format('pg_catalog.record_image_ne(ROW(OLD.%1$s), ROW(NEW.%1$s))', layout.source))
 $$;
+
+-- A statement that names the source comes from a client that writes all columns back, so its result is only old.
+-- What other statements put there was drawn. On a replica, the result is the publisher's.
+CREATE OR REPLACE FUNCTION pgtrans._keep_template() RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN $body$
+BEGIN
+    IF pg_catalog.current_setting('session_replication_role') OPERATOR(pg_catalog.<>) 'replica' OR NOT pgtrans._is_copy({{watch}}) THEN
+        NEW.{{result}} := OLD.{{result}};
+    END IF;
+    RETURN NEW;
+EXCEPTION WHEN undefined_column OR datatype_mismatch THEN
+    RETURN NEW;
+END
+$body$;
 
 -- The BEFORE function runs as the editor: assigning to a column can run code of the table's owner.
 -- During its write the daemon sets pgtrans.writing to the watch's id. What the table's triggers write meanwhile
@@ -44,16 +63,30 @@ CREATE OR REPLACE FUNCTION pgtrans._clear_template() RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN $body$
 DECLARE
-    writer pg_catalog.text := CASE WHEN TG_OP OPERATOR(pg_catalog.=) 'UPDATE' AND pg_catalog.pg_trigger_depth() OPERATOR(pg_catalog.=) 1
-                                   THEN pg_catalog.current_setting('pgtrans.writing', true) END;
+    writing pg_catalog.text := pg_catalog.current_setting('pgtrans.writing', true);
+    ours pg_catalog.bool := writing OPERATOR(pg_catalog.=) '{{watch}}' AND TG_OP OPERATOR(pg_catalog.=) 'UPDATE';
+    direct pg_catalog.bool := TG_OP OPERATOR(pg_catalog.=) 'UPDATE' AND pg_catalog.pg_trigger_depth() OPERATOR(pg_catalog.=) 1;
 BEGIN
-    IF writer OPERATOR(pg_catalog.=) '{{watch}}' THEN
+    IF ours AND direct THEN
         -- The source is never written, even if a trigger of the table would have it so.
         NEW.{{source}} := OLD.{{source}};
+    ELSIF pg_catalog.current_setting('session_replication_role') OPERATOR(pg_catalog.=) 'replica' AND pgtrans._is_copy({{watch}}) THEN
+        NULL;
+    ELSIF ours AND {{source_differs}} THEN
+        RAISE triggered_action_exception USING MESSAGE = 'a trigger of the table changes a source geometry whenever a row is written';
+    ELSIF TG_OP OPERATOR(pg_catalog.=) 'INSERT' AND NEW.{{source}} IS NULL AND NEW.{{result}} IS NOT NULL
+          OR NEW.{{result}} IS NOT NULL AND pg_catalog.record_image_ne(ROW(OLD.{{result}}), ROW(NEW.{{result}})) AND TG_OP OPERATOR(pg_catalog.=) 'UPDATE'
+             AND pg_catalog.record_image_eq(ROW(OLD.{{source}}, OLD.{{status}}, OLD.{{residual}}, OLD.{{set_id}}),
+                                            ROW(NEW.{{source}}, NEW.{{status}}, NEW.{{residual}}, NEW.{{set_id}})) THEN
+        PERFORM pgtrans._object_to_drawing({{watch}}, TG_RELID, {{refuses_drawing}});
+        NEW.{{result}} := OLD.{{result}};
+        NEW.{{status}} := coalesce(OLD.{{status}}, 'pending');
+        NEW.{{residual}} := OLD.{{residual}};
+        NEW.{{set_id}} := OLD.{{set_id}};
     ELSIF TG_OP OPERATOR(pg_catalog.=) 'INSERT' OR {{source_differs}}
           OR NEW.{{status}} OPERATOR(pg_catalog.=) 'pending' OR OLD.{{status}} IS NULL
-          -- An edit may have cured a failed row. The write of another watch has not, and the two would never come to rest.
-          OR (OLD.{{status}} OPERATOR(pg_catalog.=) 'failed' AND (writer OPERATOR(pg_catalog.<>) '') IS NOT TRUE) THEN
+          -- An edit may have cured a failed row. What a daemon's write sets off has not, and the row would never come to rest.
+          OR (OLD.{{status}} OPERATOR(pg_catalog.=) 'failed' AND (writing OPERATOR(pg_catalog.<>) '') IS NOT TRUE) THEN
         NEW.{{result}} := NULL;
         NEW.{{status}} := 'pending';
         NEW.{{residual}} := NULL;
@@ -67,7 +100,7 @@ BEGIN
     END IF;
     RETURN NEW;
 EXCEPTION WHEN undefined_column OR datatype_mismatch THEN
-    RETURN CASE WHEN writer OPERATOR(pg_catalog.<>) '' THEN NEW ELSE pgtrans._cleared({{watch}}, TG_RELID, NEW) END;
+    RETURN CASE WHEN writing OPERATOR(pg_catalog.<>) '' AND direct THEN NEW ELSE pgtrans._cleared({{watch}}, TG_RELID, NEW) END;
 END
 $body$;
 
@@ -80,9 +113,7 @@ DECLARE
     new_key text;
     old_key text;
 BEGIN
-    IF TG_LEVEL = 'STATEMENT' THEN
-        INSERT INTO pgtrans.edit_queue (conversion_id, row_key)
-        SELECT {{watch}}, row_key FROM pgtrans.row_error WHERE conversion_id = {{watch}} AND TG_OP = 'TRUNCATE';
+    IF TG_LEVEL = 'STATEMENT' OR current_setting('session_replication_role') = 'replica' AND pgtrans._is_copy({{watch}}) THEN
         RETURN NULL;
     END IF;
     BEGIN

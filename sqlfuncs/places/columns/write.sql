@@ -50,11 +50,23 @@ BEGIN
 END
 $$;
 
+-- A query for the rows of a request that do not hold what was written, because a trigger undid it.
+CREATE OR REPLACE FUNCTION pgtrans._undone_rows(layout pgtrans._layout, request text) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN pgtrans._fill($sql$
+        SELECT 1 FROM {{rows}} u WHERE NOT (
+            SELECT pg_catalog.bool_or((t.{{status}} = u.status AND (t.{{result}} IS NULL) = (u.result IS NULL)) IS TRUE) FROM {{source_table}} t WHERE {{has_key}})$sql$,
+        to_jsonb(layout), 'rows', pgtrans._request_rows(request));
+END
+$$;
+
 -- Runs a query for integers, in which {{rows}} are those of the request, numbered as n.
-CREATE OR REPLACE FUNCTION pgtrans._query_rows(layout pgtrans._layout, request pgtrans._write_request, template text) RETURNS integer[]
+CREATE OR REPLACE FUNCTION pgtrans._query_rows(layout pgtrans._layout, request pgtrans._write_request, template text, VARIADIC pairs text[] DEFAULT '{}')
+RETURNS integer[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    statement text := pgtrans._fill('SELECT ARRAY(' || template || ')', to_jsonb(layout), 'guard', pgtrans._guard(layout),
+    statement text := pgtrans._fill('SELECT ARRAY(' || template || ')', to_jsonb(layout) || jsonb_object(pairs), 'guard', pgtrans._guard(layout),
         'rows', format('(SELECT pg_catalog.row_number() OVER ()::integer AS n, * FROM %s u)', pgtrans._request_rows('$1')));
     numbers integer[];
 BEGIN
@@ -64,39 +76,50 @@ BEGIN
 END
 $$;
 
--- The request with only the numbered rows left to match the guard.
-CREATE OR REPLACE FUNCTION pgtrans._only_rows(request pgtrans._write_request, numbers integer[]) RETURNS pgtrans._write_request
+-- The request with only the numbered rows, or with all but those.
+CREATE OR REPLACE FUNCTION pgtrans._pick_rows(request pgtrans._write_request, numbers integer[], listed boolean) RETURNS pgtrans._write_request
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    request.tids := ARRAY(SELECT CASE WHEN n IN (SELECT unnest(numbers)) THEN tid END FROM unnest(request.tids) WITH ORDINALITY r(tid, n));
+    SELECT coalesce(array_agg(key), '{}'), array_agg(relation), array_agg(tid), array_agg(version), array_agg(result), array_agg(status), array_agg(residual), array_agg(set_id)
+    INTO request.keys, request.relations, request.tids, request.versions, request.results, request.statuses, request.residuals, request.sets
+    FROM unnest(request.keys, request.relations, request.tids, request.versions, request.results, request.statuses, request.residuals, request.sets)
+         WITH ORDINALITY r(key, relation, tid, version, result, status, residual, set_id, n)
+    WHERE (n IN (SELECT unnest(numbers))) = listed;
     RETURN request;
 END
 $$;
 
--- Whether the table's own triggers could alter a write that no trigger of ours checks, as those of a watch do.
-CREATE OR REPLACE FUNCTION pgtrans._triggers_may_meddle(conversion pgtrans.conversion) RETURNS boolean
+-- The numbers of the rows that hold just these results already.
+CREATE OR REPLACE FUNCTION pgtrans._unchanged_rows(layout pgtrans._layout, request pgtrans._write_request) RETURNS integer[]
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgtrans._query_rows(layout, request, $sql$
+        SELECT u.n FROM {{rows}} u JOIN {{source_table}} t ON {{guard}}
+        WHERE pg_catalog.record_image_eq(ROW(t.{{result}}::bytea, t.{{status}}, t.{{residual}}, t.{{set_id}}),
+                                         ROW(u.result, u.status, u.residual, u.set_id))$sql$)
+$$;
+
+-- Whether the table has update triggers besides those of its watches. They may alter a write.
+CREATE OR REPLACE FUNCTION pgtrans._has_other_triggers(relation regclass) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN conversion.mode = 'convert' AND EXISTS (
-        SELECT FROM pg_trigger WHERE tgrelid = ANY (conversion.source_table::oid || ARRAY(SELECT pgtrans._members(conversion.source_table)::oid))
-          AND tgtype & 16 = 16 AND NOT tgisinternal AND tgname NOT LIKE '~pgtrans%');
+    RETURN EXISTS (
+        SELECT FROM pg_trigger WHERE tgrelid = ANY (relation::oid || ARRAY(SELECT pgtrans._members(relation)::oid)) AND tgtype & 16 = 16 AND NOT tgisinternal
+          AND NOT EXISTS (SELECT FROM pgtrans.conversion w
+                          WHERE w.target_table = relation AND w.ended_at IS NULL AND starts_with(tgname, pgtrans._trigger_name(w.id, ''))));
 END
 $$;
 
--- Writes locked rows past triggers that may change the source, or suppress a write that changes nothing.
-CREATE OR REPLACE FUNCTION pgtrans._update_warily(layout pgtrans._layout, request pgtrans._write_request, locked integer) RETURNS void
+-- Writes the locked rows of a one-off past triggers that may change the source, or suppress a write that changes nothing.
+-- Under a watch, its own triggers see to the source.
+CREATE OR REPLACE FUNCTION pgtrans._update_warily(layout pgtrans._layout, request pgtrans._write_request) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     digest CONSTANT text := $sql$
-        SELECT pg_catalog.hashtext(t.{{source}}::@postgis@.geometry::bytea::text)
-        FROM {{rows}} u JOIN {{source_table}} t ON {{has_key}} WHERE u.tid IS NOT NULL ORDER BY 1$sql$;
+        SELECT pg_catalog.hashtext(t.{{source}}::@postgis@.geometry::bytea::text) FROM {{rows}} u JOIN {{source_table}} t ON {{has_key}} ORDER BY 1$sql$;
     sources integer[] := pgtrans._query_rows(layout, request, digest);
-    unchanged integer[] := pgtrans._query_rows(layout, request, $sql$
-        SELECT u.n FROM {{rows}} u JOIN {{source_table}} t ON {{guard}}
-        WHERE pg_catalog.record_image_eq(ROW(t.{{result}}::bytea, t.{{status}}, t.{{residual}}, t.{{set_id}}),
-                                         ROW(u.result, u.status, u.residual, u.set_id))$sql$);
+    changing integer := cardinality(request.keys) - cardinality(pgtrans._unchanged_rows(layout, request));
 BEGIN
-    PERFORM pgtrans._write_at_least(locked - cardinality(unchanged), layout, request, pgtrans._joined_update(layout));
+    PERFORM pgtrans._write_at_least(changing, layout, request, pgtrans._joined_update(layout));
     IF pgtrans._query_rows(layout, request, digest) IS DISTINCT FROM sources THEN
         RAISE triggered_action_exception USING
             MESSAGE = 'a trigger of the table changes the source geometry when the row is written; use a watch or a target_table';
@@ -104,46 +127,67 @@ BEGIN
 END
 $$;
 
--- Locks the rows first, and so learns which of them an editor holds or has changed. Returns the keys of those.
-CREATE OR REPLACE FUNCTION pgtrans._update_free_rows(conversion pgtrans.conversion, layout pgtrans._layout, request pgtrans._write_request)
-RETURNS text[]
+-- Locks the rows first, and so learns which of them an editor holds or has changed. Returns the numbers of the others, which it has written.
+CREATE OR REPLACE FUNCTION pgtrans._update_free_rows(layout pgtrans._layout, request pgtrans._write_request, secured boolean, wary boolean)
+RETURNS integer[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     find CONSTANT text := 'SELECT u.n FROM {{rows}} u JOIN {{source_table}} t ON {{guard}}';
-    secured boolean := row_security_active(conversion.source_table);
     -- A policy that forbids the update hides a row just as SKIP LOCKED does. NOWAIT tells the two apart.
     locked integer[] := pgtrans._query_rows(layout, request,
         find || ' FOR NO KEY UPDATE OF t ' || CASE WHEN secured THEN 'NOWAIT' ELSE 'SKIP LOCKED' END);
-    missed integer[] := ARRAY(SELECT generate_subscripts(request.keys, 1) EXCEPT SELECT unnest(locked));
 BEGIN
-    IF locked = '{}' AND missed <> '{}' THEN
+    IF locked = '{}' AND request.keys <> '{}' THEN
         NULL; -- A row that stays locked must not fire statement triggers at every attempt.
-    ELSIF pgtrans._triggers_may_meddle(conversion) THEN
-        PERFORM pgtrans._update_warily(layout, pgtrans._only_rows(request, locked), cardinality(locked));
+    ELSIF wary THEN
+        PERFORM pgtrans._update_warily(layout, pgtrans._pick_rows(request, locked, true));
     ELSE
-        PERFORM pgtrans._write_at_least(cardinality(locked), layout, pgtrans._only_rows(request, locked), pgtrans._joined_update(layout));
+        PERFORM pgtrans._write_at_least(cardinality(locked), layout, pgtrans._pick_rows(request, locked, true), pgtrans._joined_update(layout));
     END IF;
-    IF secured AND pgtrans._query_rows(layout, pgtrans._only_rows(request, missed), find) <> '{}' THEN
+    IF secured AND pgtrans._query_rows(layout, pgtrans._pick_rows(request, locked, false), find) <> '{}' THEN
         RAISE insufficient_privilege USING MESSAGE = format('row-level security does not let role %I update this row', current_user);
     END IF;
-    RETURN ARRAY(SELECT key FROM unnest(request.keys) WITH ORDINALITY k(key, n) WHERE n IN (SELECT unnest(missed)));
+    RETURN locked;
+END
+$$;
+
+-- As a rule no editor is in the way. Where one is, the count falls short, and the write is undone.
+CREATE OR REPLACE FUNCTION pgtrans._update_all_rows(layout pgtrans._layout, request pgtrans._write_request) RETURNS boolean
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._write_at_least(cardinality(request.keys), layout, request, CASE
+        WHEN request.alike AND layout.plain AND cardinality(request.keys) >= 500 AND length(request.results[1]) <= 64
+        THEN pgtrans._packed_update(layout, length(request.results[1])) ELSE pgtrans._joined_update(layout) END);
+    RETURN true;
+EXCEPTION WHEN SQLSTATE 'PT004' THEN
+    RETURN false;
 END
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._columns_write(conversion pgtrans.conversion, layout pgtrans._layout, request pgtrans._write_request)
 RETURNS text[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    secured boolean := row_security_active(conversion.source_table);
+    triggered boolean := pgtrans._has_other_triggers(conversion.source_table);
+    wary boolean := triggered AND conversion.mode = 'convert';
+    written integer[];
+    deferred_keys text[] := '{}';
 BEGIN
-    IF NOT (request.contended OR row_security_active(conversion.source_table) OR pgtrans._triggers_may_meddle(conversion)) THEN
-        -- As a rule no editor is in the way. Where one is, the count falls short, and the write is undone and made again.
-        BEGIN
-            PERFORM pgtrans._write_at_least(cardinality(request.keys), layout, request, CASE
-                WHEN request.alike AND layout.plain AND cardinality(request.keys) >= 500 AND length(request.results[1]) <= 64
-                THEN pgtrans._packed_update(layout, length(request.results[1])) ELSE pgtrans._joined_update(layout) END);
-            RETURN '{}';
-        EXCEPTION WHEN SQLSTATE 'PT004' THEN
-        END;
+    IF request.recheck AND request.keys <> '{}' THEN
+        request := pgtrans._pick_rows(request, pgtrans._unchanged_rows(layout, request), false);
+        IF request.keys = '{}' THEN
+            RETURN deferred_keys;
+        END IF;
     END IF;
-    RETURN pgtrans._update_free_rows(conversion, layout, request);
+    IF NOT (CASE WHEN request.contended OR secured OR wary THEN false ELSE pgtrans._update_all_rows(layout, request) END) THEN
+        written := pgtrans._update_free_rows(layout, request, secured, wary);
+        deferred_keys := (pgtrans._pick_rows(request, written, false)).keys;
+        request := pgtrans._pick_rows(request, written, true);
+    END IF;
+    IF triggered AND pgtrans._query_rows(layout, request, '{{undone}}', 'undone', pgtrans._undone_rows(layout, '$1')) <> '{}' THEN
+        RAISE triggered_action_exception USING MESSAGE = 'a trigger of the table undoes the write';
+    END IF;
+    RETURN deferred_keys;
 END
 $$;

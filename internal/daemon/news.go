@@ -1,0 +1,30 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/pgtrans/pgtrans/repository"
+)
+
+// tellNews logs each change in what ails a watch or holds up a job, as the views show it.
+func (d *daemon) tellNews(ctx context.Context) error {
+	now, err := d.db.Troubles(ctx)
+	if err != nil {
+		return err
+	}
+	known := map[string]repository.Trouble{}
+	for _, t := range now {
+		key := fmt.Sprint(t.Of, t.ID)
+		if known[key] = t; d.troubles[key] != t {
+			d.Log.Warn(t.Of+" "+t.State, t.Of, t.ID, "table", t.Table, "reason", t.Reason, "remedy", t.Remedy)
+		}
+	}
+	for key, t := range d.troubles {
+		if _, still := known[key]; !still {
+			d.Log.Info(t.Of+" no longer "+t.State, t.Of, t.ID, "table", t.Table)
+		}
+	}
+	d.troubles = known
+	return nil
+}

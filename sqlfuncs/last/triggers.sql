@@ -1,0 +1,46 @@
+-- The triggers on the tables of pgtrans. Each paragraph is a transaction of its own, which locks one table, and only
+-- if something is to change. So editors wait for one short lock at most.
+
+CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER INSERT', 'NEW.ordered_by = pgtrans._me() AND (NEW.mode = ''verify'' OR pgtrans._owns(NEW.target_table))');
+-- A BEFORE UPDATE trigger would have the generated columns looked up anew at every update.
+CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER UPDATE', 'pgtrans._owns(OLD.target_table) AND OLD.ended_at IS NULL '
+    'OR pgtrans._table_name(OLD.source_table) IS NULL AND NEW.lost_table IS NULL AND pg_has_role(OLD.ordered_by, ''USAGE'')');
+CALL pgtrans._trigger('pgtrans._stored_conversion', 'ordered', 'AFTER INSERT', 'true', '_conversion_ordered');
+CALL pgtrans._trigger('pgtrans._stored_conversion', 'ended', 'AFTER UPDATE OF ended_at', 'OLD.ended_at IS NULL AND NEW.ended_at IS NOT NULL', '_conversion_ended');
+CALL pgtrans._open_rows('pgtrans._stored_conversion');
+
+CALL pgtrans._allow('pgtrans.job', 'BEFORE INSERT', 'pgtrans._may_order(NEW.kind, NEW.conversion_id)');
+CALL pgtrans._allow('pgtrans.job', 'BEFORE UPDATE', 'pg_has_role(OLD.ordered_by, ''USAGE'')');
+CALL pgtrans._trigger('pgtrans.job', 'changes_state', 'BEFORE UPDATE OF state', 'OLD.state <> NEW.state', '_job_changes_state');
+CALL pgtrans._trigger('pgtrans.job', 'ordered', 'AFTER INSERT', 'NEW.state = ''queued''', '_job_ordered');
+CALL pgtrans._open_rows('pgtrans.job');
+
+CALL pgtrans._allow('pgtrans.parameter_set', 'BEFORE INSERT', 'NEW.created_by = pgtrans._me() AND NOT NEW.built_in');
+CALL pgtrans._allow('pgtrans.parameter_set', 'BEFORE DELETE', 'pg_has_role(OLD.created_by, ''USAGE'')');
+CALL pgtrans._trigger('pgtrans.parameter_set', 'keep_unchanged', 'BEFORE UPDATE OR DELETE', 'true', '_keep_set_unchanged');
+CALL pgtrans._trigger('pgtrans.parameter_set', 'release_fitted_points', 'BEFORE DELETE', 'true', '_release_fitted_points');
+CALL pgtrans._open_rows('pgtrans.parameter_set');
+
+CALL pgtrans._allow('pgtrans.grid_part', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
+CALL pgtrans._open_rows('pgtrans.grid_part');
+
+CALL pgtrans._allow('pgtrans.adjustment', 'BEFORE DELETE', 'pg_has_role(OLD.created_by, ''USAGE'') AND OLD.set_id IS NULL');
+CALL pgtrans._open_rows('pgtrans.adjustment');
+
+CALL pgtrans._trigger('pgtrans.point', 'changed', 'BEFORE INSERT OR UPDATE',
+    'current_setting(''pgtrans.writing'', true) IS DISTINCT FROM ''point''', '_point_changed');
+
+DO $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'pgtrans.edit_queue'::regclass AND tgname = 'ring') THEN
+        CREATE CONSTRAINT TRIGGER ring AFTER INSERT ON pgtrans.edit_queue INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION pgtrans._ring();
+    END IF;
+END
+$$;
+CALL pgtrans._open_rows('pgtrans.edit_queue');
+
+CALL pgtrans._open_rows('pgtrans.job_chunk');
+
+CALL pgtrans._open_rows('pgtrans._stored_error');
+
+CALL pgtrans._open_rows('pgtrans._stored_finding');
