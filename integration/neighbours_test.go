@@ -33,6 +33,7 @@ func TestDrawingInTheResultLayerIsAnError(t *testing.T) {
 		db.exec("UPDATE parcel p SET geom = f.geom, geom_25833 = f.geom_25833 FROM form f WHERE f.id = p.id")
 		db.settled("(SELECT * FROM parcel WHERE id < 3) p", 2)
 	}
+	wantText(t, db.takeNotices(), "cannot be edited")
 	db.exec("UPDATE parcel SET note = 'same', geom_25833 = geom_25833")
 }
 

@@ -74,11 +74,29 @@ func TestNewWatchOnACopyWithAnothersTriggers(t *testing.T) {
 	file := db.dump(localpg.Superuser, "-t", "parcel")
 	db.exec("CREATE SCHEMA old; ALTER TABLE parcel SET SCHEMA old")
 	db.restore(file)
+	db.want("SELECT state, error FROM pgtrans.watch_status", "broken|table parcel has a copy of the watch's triggers, and gets no results")
 	db.exec(move)
 	db.run("pgtrans.watch('parcel', 25833)")
+	db.want(watchStates, "1 working, 2 working")
 	db.want(statuses, "NULL")
 	db.exec("UPDATE old.parcel SET geom = ST_Translate(geom, 2, 2)")
 	db.settled("old.parcel", 50)
+}
+
+func TestTableOfAnotherDatabasesWatchIsNotTakenUp(t *testing.T) {
+	db := servedDatabase(t)
+	other := cloneDatabase(t, cluster, pgtransTemplate)
+	other.parcels("lot", 3)
+	other.exec("SELECT pgtrans.watch('lot', 31259)")
+	owner := db.newRole("pgtrans_operator")
+	owner.parcels("parcel", 3)
+	db.run("pgtrans.watch('parcel', 25833)")
+	db.restore(other.dump(localpg.Superuser, "-t", "lot"))
+	db.exec("DROP TABLE parcel")
+	db.eventually("SELECT source_table, ended_at IS NOT NULL FROM pgtrans.conversion", "-|t")
+	db.newRole("pgtrans_operator").wantError("SELECT pgtrans.forget_watch(1)", "neither ordered")
+	owner.exec("SELECT pgtrans.forget_watch(1)")
+	db.want(watchStates, "NULL")
 }
 
 func TestStrangersTableDoesNotInheritAWatch(t *testing.T) {
@@ -87,8 +105,9 @@ func TestStrangersTableDoesNotInheritAWatch(t *testing.T) {
 	db.parcels("parcel", 5)
 	db.run("pgtrans.watch('parcel', 25833)")
 	stranger.exec("CREATE FUNCTION idle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'; CREATE TABLE mine (id int PRIMARY KEY)")
+	argument := db.text("SELECT extract(epoch FROM created_at) FROM pgtrans.conversion")
 	for _, name := range db.list("SELECT tgname FROM pg_trigger WHERE tgrelid = 'parcel'::regclass") {
-		stranger.exec(`CREATE TRIGGER "` + name + `" BEFORE UPDATE ON mine FOR EACH ROW EXECUTE FUNCTION idle()`)
+		stranger.exec(`CREATE TRIGGER "` + name + `" BEFORE UPDATE ON mine FOR EACH ROW EXECUTE FUNCTION idle('` + argument + `')`)
 	}
 	db.exec("DROP TABLE parcel")
 	db.eventually("SELECT source_table, ended_at IS NOT NULL FROM pgtrans.conversion", "-|t")
@@ -176,7 +195,7 @@ func TestUpgradeCarriesUsersViewsAndGrants(t *testing.T) {
 			FROM pgtrans.row_error e JOIN pgtrans.conversion c ON c.id = e.conversion_id JOIN pgtrans.watch_status w USING (id)`)
 		owner.exec("GRANT SELECT ON pgtrans.conversion TO " + monitor.role)
 
-		owner.cliFails([]string{"migrate"}, "view problem", "as a superuser")
+		owner.cliFails([]string{"migrate"}, "view problem", "as a superuser", "no daemon can serve")
 		db.cli("migrate")
 		op.want("TABLE problem", "parcel|3|parcel|0")
 		db.want("SELECT relowner::regrole, reloptions FROM pg_class WHERE relname = 'problem'", op.role+"|{security_barrier=true}")

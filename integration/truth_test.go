@@ -51,6 +51,20 @@ func TestRowsEditedUnseenAreMended(t *testing.T) {
 	db.eventually(watchStates, "1 working")
 }
 
+func TestStaleRowThatRefusesEveryWrite(t *testing.T) {
+	db := servedDatabase(t)
+	db.parcels("parcel", 3)
+	db.run("pgtrans.watch('parcel', 25833)")
+	db.exec(`CREATE FUNCTION closed() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'closed entry'; END $$;
+		CREATE TRIGGER closed BEFORE UPDATE ON parcel FOR EACH ROW EXECUTE FUNCTION closed();
+		ALTER TABLE parcel DISABLE TRIGGER USER; ` + move + ` WHERE id = 2; ALTER TABLE parcel ENABLE TRIGGER USER`)
+	db.eventually("SELECT state, rows_failed, error LIKE 'results are stale%' FROM pgtrans.watch_status", "broken|1|t")
+	db.exec("DROP TRIGGER closed ON parcel")
+	db.run("pgtrans.watch('parcel', 25833)")
+	db.settled("parcel", 3)
+	db.want(watchStates, "1 working")
+}
+
 const partitioned = `CREATE TABLE parcel (id int PRIMARY KEY, geom geometry(Polygon, 31256)) PARTITION BY RANGE (id);
 	CREATE TABLE low PARTITION OF parcel FOR VALUES FROM (0) TO (10); CREATE TABLE middle PARTITION OF parcel FOR VALUES FROM (10) TO (20);
 	CREATE TABLE high PARTITION OF parcel FOR VALUES FROM (20) TO (30)`

@@ -29,7 +29,7 @@ BEGIN
     ALTER TABLE pgtrans._stored_conversion RENAME TO conversion;
     ALTER TABLE pgtrans._stored_error RENAME TO row_error;
     ALTER TABLE pgtrans._stored_finding RENAME TO finding;
-    ALTER TABLE pgtrans.row_error ADD table_name regclass;
+    ALTER TABLE pgtrans.row_error ADD table_name regclass, DROP stale;
     UPDATE pgtrans.row_error e SET table_name = c.source_table FROM pgtrans.conversion c WHERE c.id = e.conversion_id;
     FOREACH statement IN ARRAY views LOOP
         EXECUTE statement;
@@ -57,6 +57,7 @@ CREATE OR REPLACE FUNCTION pgtrans._is_copy(watch_id integer) RETURNS boolean LA
 
 ALTER TYPE pgtrans._read_request DROP ATTRIBUTE recheck;
 ALTER TYPE pgtrans._write_request DROP ATTRIBUTE recheck;
+ALTER TYPE pgtrans._write_reply DROP ATTRIBUTE unmarked_keys;
 ALTER TYPE pgtrans._plan_reply DROP ATTRIBUTE secured;
 ALTER TABLE pgtrans.job DROP rows_extrapolated, DROP waiting_for, DROP waiting_since;
 ALTER TABLE pgtrans.installation DROP catalog, DROP search_path;

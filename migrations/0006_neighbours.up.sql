@@ -15,6 +15,7 @@ SELECT id, 'start' FROM pgtrans.job j WHERE state <> 'done' AND rows_total IS NU
 
 ALTER TYPE pgtrans._read_request ADD ATTRIBUTE recheck boolean;     -- finished rows are read too
 ALTER TYPE pgtrans._write_request ADD ATTRIBUTE recheck boolean;    -- rows may hold their result already
+ALTER TYPE pgtrans._write_reply ADD ATTRIBUTE unmarked_keys text[]; -- refused rows that did not take the status failed either
 ALTER TYPE pgtrans._plan_reply ADD ATTRIBUTE secured boolean;       -- row-level security may hide rows
 
 -- It gains an argument.
@@ -91,7 +92,7 @@ BEGIN
             END;
         END LOOP;
         ALTER TABLE pgtrans._stored_conversion DROP old_source, DROP old_target;
-        ALTER TABLE pgtrans._stored_error DROP table_name;
+        ALTER TABLE pgtrans._stored_error DROP table_name, ADD stale boolean NOT NULL DEFAULT false;
     EXCEPTION WHEN insufficient_privilege OR dependent_objects_still_exist THEN
         GET STACKED DIAGNOSTICS statement = PG_EXCEPTION_DETAIL;
         RAISE dependent_objects_still_exist USING
@@ -100,6 +101,7 @@ BEGIN
     END;
 END
 $$;
+CREATE INDEX row_error_stale ON pgtrans._stored_error (conversion_id) WHERE stale;
 CREATE INDEX conversion_target ON pgtrans._stored_conversion (target_table) WHERE ended_at IS NULL;
 
 COMMENT ON VIEW pgtrans.conversion IS 'What was ordered for which column, and by whom.';
@@ -110,4 +112,5 @@ COMMENT ON COLUMN pgtrans._stored_conversion.storage IS 'Digest of the files of 
 COMMENT ON COLUMN pgtrans._stored_conversion.key_order IS 'The collations under which the key ranges of its jobs were cut.';
 COMMENT ON COLUMN pgtrans._stored_conversion.refuses_drawing IS 'Whether a geometry drawn into the result column is an error, and not only a warning.';
 COMMENT ON TABLE pgtrans._stored_error IS 'All rows of the view row_error.';
+COMMENT ON COLUMN pgtrans._stored_error.stale IS 'A check of every row found the result wrong, and could neither replace nor clear it.';
 COMMENT ON TABLE pgtrans._stored_finding IS 'All rows of the view finding.';

@@ -15,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/pgtrans/pgtrans/migrations"
+	"github.com/pgtrans/pgtrans/sqlfuncs"
 )
 
 // migrationLock is the advisory lock under which the schema changes: "pgtrans" in ASCII.
@@ -45,6 +46,10 @@ func (db *DB) Migrate(ctx context.Context, version int, builtIn BuiltIn) (Migrat
 		}
 		return in.applyFunctions(ctx, builtIn)
 	})
+	var halfway bool
+	if err != nil && m.From > 0 && db.q.QueryRow(ctx, `SELECT functions OPERATOR(pg_catalog.=) '' FROM pgtrans.installation`).Scan(&halfway) == nil && halfway {
+		err = fmt.Errorf("%w\nThe schema is between two releases. Edits are queued, but no daemon can serve until pgtransd migrate has succeeded", err)
+	}
 	return m, err
 }
 
@@ -165,6 +170,12 @@ func (in installer) runMigrations(ctx context.Context, version int) (from int, e
 			recorded = database.NilVersion
 		}
 		if err := driver.SetVersion(recorded, false); err != nil {
+			return from, err
+		}
+	}
+	// The first migration stops the daemons, so a reader who would keep the last from finishing is to be met before it.
+	if from > 0 && from != version {
+		if err := in.apply(ctx, sqlfuncs.Script{Name: "nothing was changed", SQL: lockViews}); err != nil {
 			return from, err
 		}
 	}

@@ -14,6 +14,7 @@ type Results struct {
 	keys, relations, tids, versions, geometries, statuses, residuals, sets array
 	// extrapolated has the keys of the rows with that status.
 	extrapolated array
+	abandoned    []string
 
 	// alike says that the rows so far ascend by tid, and that their results all have this likeness.
 	alike    bool
@@ -61,11 +62,13 @@ func (r *Results) Add(i int, geometry []byte, status string, residual pgtype.Flo
 // Fail marks row i as failed.
 func (r *Results) Fail(i int, message string) {
 	r.Add(i, nil, "failed", pgtype.Float8{}, pgtype.Int4{})
-	r.Abandon(i, message)
+	r.failed[r.rows.Key(i)] = message
 }
 
 // Abandon records an error for row i without writing to the row.
-func (r *Results) Abandon(i int, message string) { r.failed[r.rows.Key(i)] = message }
+func (r *Results) Abandon(i int, message string) {
+	r.failed[r.rows.Key(i)], r.abandoned = message, append(r.abandoned, r.rows.Key(i))
+}
 
 // Commit stores the results of those rows that are still as they were read,
 // records the progress, and commits. The batch's geometries are let go.
@@ -104,7 +107,7 @@ func (c *Claim) finishWrite(r *Results) (string, parameters) {
 		rows = max(r.keys.length, len(r.failed))
 	}
 	p["chunk"], p["row_count"], p["resume_after"] = textParameter(c.work.Chunk), textParameter(rows), r.rows.resumeAfter
-	p["extrapolated_keys"] = r.extrapolated.parameter()
+	p["extrapolated_keys"], p["abandoned_keys"] = r.extrapolated.parameter(), textArray(r.abandoned)
 	return `pgtrans._finish_write(${chunk}, ${conversion}, ${row_count}, ${unread_keys}, ${resume_after}, ${claimed_at}, ${failures},
-		${extrapolated_keys}, (reply).write_reply)`, p
+		${extrapolated_keys}, ${abandoned_keys}, (reply).write_reply)`, p
 }

@@ -64,7 +64,7 @@ EXCEPTION
 END
 $$;
 
--- Marks the one row of a request as failed. Returns its key if an editor is in the way.
+-- Marks the one row of a request as failed. Returns its key if an editor is in the way, and NULL if the row takes no write at all.
 CREATE OR REPLACE FUNCTION pgtrans._write_failure(conversion pgtrans.conversion, layout pgtrans._layout, request pgtrans._write_request) RETURNS text[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -77,8 +77,7 @@ BEGIN
     EXECUTE pgtrans._place_call(conversion, 'write($1, $2, $3)') INTO deferred_keys USING conversion, layout, request;
     RETURN deferred_keys;
 EXCEPTION WHEN OTHERS OR assert_failure THEN
-    -- The table takes no write to this row at all. It keeps its status, and its error is recorded.
-    RETURN '{}';
+    RETURN NULL;
 END
 $$;
 
@@ -93,8 +92,9 @@ DECLARE
     lasts integer[] := ARRAY[total];
     whole boolean := true;
     attempt record;
+    held text[];
     deadline timestamptz;
-    reply pgtrans._write_reply := ROW('{}', '{}', '{}');
+    reply pgtrans._write_reply := ROW('{}', '{}', '{}', '{}');
 BEGIN
     PERFORM set_config('pgtrans.writing', conversion.id::text, true);
     -- Deferred triggers must run here, as the orderer, and not at commit, as the daemon.
@@ -115,7 +115,9 @@ BEGIN
             reply.deferred_keys := reply.deferred_keys || request.keys[first];
         ELSE
             reply.refusals := jsonb_build_object(request.keys[first], attempt.refusal) || reply.refusals;
-            reply.deferred_keys := reply.deferred_keys || pgtrans._write_failure(conversion, layout, pgtrans._slice(request, first, first));
+            held := pgtrans._write_failure(conversion, layout, pgtrans._slice(request, first, first));
+            reply.deferred_keys := reply.deferred_keys || held;
+            reply.unmarked_keys := reply.unmarked_keys || CASE WHEN held IS NULL THEN ARRAY[request.keys[first]] END;
         END IF;
         -- Rows are locked from now on, and editors may be waiting for them.
         deadline := coalesce(deadline, clock_timestamp() + interval '100 ms');

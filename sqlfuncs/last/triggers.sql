@@ -4,7 +4,7 @@
 CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER INSERT', 'NEW.ordered_by = pgtrans._me() AND (NEW.mode = ''verify'' OR pgtrans._owns(NEW.target_table))');
 -- A BEFORE UPDATE trigger would have the generated columns looked up anew at every update.
 CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER UPDATE', 'pgtrans._owns(OLD.target_table) AND OLD.ended_at IS NULL '
-    'OR pgtrans._table_name(OLD.source_table) IS NULL AND NEW.lost_table IS NULL AND pg_has_role(OLD.ordered_by, ''USAGE'')');
+    'OR pgtrans._table_name(OLD.source_table) IS NULL AND NEW.lost_table IS NULL AND pgtrans._may_forget(OLD.ordered_by, OLD.source_owner)');
 CALL pgtrans._trigger('pgtrans._stored_conversion', 'ordered', 'AFTER INSERT', 'true', '_conversion_ordered');
 CALL pgtrans._trigger('pgtrans._stored_conversion', 'ended', 'AFTER UPDATE OF ended_at', 'OLD.ended_at IS NULL AND NEW.ended_at IS NOT NULL', '_conversion_ended');
 CALL pgtrans._open_rows('pgtrans._stored_conversion');

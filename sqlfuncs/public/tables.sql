@@ -58,6 +58,8 @@ BEGIN
     IF NOT EXISTS (SELECT FROM pgtrans.watch_status WHERE id = watch_id AND state = 'ended') THEN
         RAISE undefined_object USING MESSAGE = format('no watch %s has lost its table', watch_id),
             HINT = 'The view pgtrans.watch_status shows those as ended. Any other is ended by pgtrans.unwatch().';
+    ELSIF NOT (SELECT pgtrans._may_forget(ordered_by, source_owner) FROM pgtrans.conversion WHERE id = watch_id) THEN
+        RAISE insufficient_privilege USING MESSAGE = format('role %I neither ordered watch %s nor owned its table', current_user, watch_id);
     END IF;
     UPDATE pgtrans._stored_conversion SET lost_table = NULL, ended_at = coalesce(ended_at, clock_timestamp()) WHERE id = watch_id;
 END

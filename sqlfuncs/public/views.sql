@@ -29,8 +29,7 @@ SELECT c.id, c.source_table AS table_name, coalesce(n.names[1], c.source_column)
        CASE WHEN v.dropped THEN 'ended' WHEN v.error IS NOT NULL THEN 'broken'
             WHEN jobs.rechecking OR pgtrans._watched_members(c) IS DISTINCT FROM c.members THEN 'checking'
             WHEN v.waiting_for IS NOT NULL THEN 'waiting' ELSE 'working' END AS state,
-       coalesce(trouble.remedy, CASE WHEN c.error IS NOT NULL THEN 'Remove the cause, and the watch goes on.'
-                                     WHEN last.problem IS NOT NULL THEN format('Once the cause is gone, SELECT pgtrans.retry(%s);', last.id) END) AS remedy,
+       coalesce(trouble.remedy, CASE WHEN c.error IS NOT NULL THEN 'Remove the cause, and the watch goes on.' END, other.remedy) AS remedy,
        v.waiting_for, CASE WHEN v.dropped THEN coalesce(c.lost_table, c.source_name) END AS lost_table
 FROM pgtrans.conversion c
 CROSS JOIN pgtrans._watched_columns(c.id, c.source_table) n(names)
@@ -39,12 +38,19 @@ CROSS JOIN LATERAL (
     SELECT coalesce(sum(j.rows_total - j.rows_done), 0)::bigint AS backlog, min(j.created_at) AS oldest,
            bool_or(j.arguments ? 'recheck') AS rechecking, min(p.waiting_for) AS waiting_for
     FROM pgtrans.job j JOIN pgtrans.job_progress p USING (id) WHERE j.conversion_id = c.id AND j.state IN ('queued', 'running')) jobs
+-- What leaves rows wrong or without a result, although the watch itself can work.
 LEFT JOIN LATERAL (
-    SELECT id, CASE state WHEN 'failed' THEN format('job %s failed before it had reached every row: %s', id, error)
-                          WHEN 'cancelled' THEN format('job %s was cancelled before it had reached every row', id) END AS problem
-    FROM pgtrans.job WHERE conversion_id = c.id ORDER BY id DESC LIMIT 1) last ON true
+    SELECT format('job %s has not reached every row: %s', id, coalesce(error, 'it was cancelled')), format('Once the cause is gone, SELECT pgtrans.retry(%s);', id)
+    FROM pgtrans.job WHERE id = (SELECT max(id) FROM pgtrans.job WHERE conversion_id = c.id) AND state IN ('failed', 'cancelled')
+    UNION ALL
+    SELECT 'results are stale, and the table refuses to have them replaced', 'pgtrans.row_error lists the rows. Once the cause is gone, call pgtrans.watch() again.'
+    FROM pgtrans._stored_error WHERE conversion_id = c.id AND stale
+    UNION ALL
+    SELECT format('table %s has a copy of the watch''s triggers, and gets no results', tgrelid::regclass), 'Call pgtrans.watch() on that table too, or drop it.'
+    FROM pg_trigger WHERE tgname = pgtrans._trigger_name(c.id, 'columns') AND tgrelid <> c.source_table
+    LIMIT 1) other(problem, remedy) ON true
 CROSS JOIN LATERAL (
-    SELECT dropped, CASE WHEN dropped THEN trouble.problem ELSE coalesce(c.error, trouble.problem, last.problem) END AS error,
+    SELECT dropped, CASE WHEN dropped THEN trouble.problem ELSE coalesce(c.error, trouble.problem, other.problem) END AS error,
            CASE WHEN dropped THEN NULL
                 WHEN NOT EXISTS (SELECT FROM pgtrans.daemon WHERE pgtrans._is_alive(seen_at)) THEN 'a daemon'
                 WHEN c.waiting_since < statement_timestamp() - interval '5 s' THEN c.waiting_for

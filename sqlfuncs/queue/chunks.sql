@@ -125,7 +125,7 @@ $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._finish_write(
     chunk_id bigint, the_conversion integer, row_count bigint, unread_keys text[], resume_after text, claimed_at timestamptz,
-    failures jsonb, extrapolated_keys text[], written pgtrans._write_reply)
+    failures jsonb, extrapolated_keys text[], abandoned_keys text[], written pgtrans._write_reply)
 RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -137,6 +137,9 @@ DECLARE
     done bigint := row_count - cardinality(deferred) - cardinality(unwritten);
     extrapolated bigint := (SELECT count(*) FROM unnest(extrapolated_keys) key WHERE key NOT IN (SELECT unnest(deferred || unwritten)) AND NOT written.refusals ? key);
 BEGIN
+    IF failed > 0 AND (SELECT arguments ? 'recheck' FROM pgtrans.job WHERE id = chunk.job_id) THEN
+        UPDATE pgtrans._stored_error SET stale = true WHERE conversion_id = the_conversion AND row_key = ANY (written.unmarked_keys || abandoned_keys);
+    END IF;
     IF done > 0 THEN
         PERFORM pgtrans._announce(the_conversion);
     END IF;

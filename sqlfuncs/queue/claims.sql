@@ -54,7 +54,7 @@ BEGIN
         SELECT c.id, the_job, c.target_column, f.key, left(f.value, 2000)
         FROM pgtrans.conversion c, jsonb_each_text(failures - unsettled) f WHERE c.id = the_conversion
         ON CONFLICT (conversion_id, row_key) DO UPDATE
-            SET job_id = excluded.job_id, message = excluded.message, retrying = false, failed_at = excluded.failed_at;
+            SET job_id = excluded.job_id, message = excluded.message, retrying = false, stale = false, failed_at = excluded.failed_at;
         GET DIAGNOSTICS recorded = ROW_COUNT;
     END IF;
     RETURN recorded;

@@ -66,3 +66,7 @@ BEGIN
     RETURN pgtrans._enqueue('watch', '{}', c.id);
 END
 $$;
+
+CREATE OR REPLACE FUNCTION pgtrans._may_forget(orderer regrole, table_owner text) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN (pg_catalog.pg_has_role(orderer, 'USAGE') OR pg_catalog.pg_has_role(pg_catalog.to_regrole(table_owner), 'USAGE') OR pgtrans._is_trusted(current_user)) IS TRUE;

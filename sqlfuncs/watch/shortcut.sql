@@ -54,7 +54,7 @@ BEGIN
         IF EXISTS ({{undone}}) THEN
             RAISE SQLSTATE 'PT004';
         END IF;
-        pgtrans_reply.write_reply := ROW('{}', '{}', '{}')::pgtrans._write_reply;
+        pgtrans_reply.write_reply := ROW('{}', '{}', '{}', '{}')::pgtrans._write_reply;
     END IF;
     IF pgtrans_written <> pg_catalog.cardinality(($2.write_request).keys) OR NOT {{applies}} THEN
         RAISE SQLSTATE 'PT004';

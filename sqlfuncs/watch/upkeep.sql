@@ -16,7 +16,7 @@ BEGIN
         remedy := 'Call pgtrans.unwatch(), and then pgtrans.watch() again.';
     ELSIF pgtrans._watched_members(watch) IS NULL THEN
         problem := format('pgtrans triggers on %s are disabled or missing, so results may be stale', watch.source_table);
-        remedy := 'Enable the triggers, or call pgtrans.watch() again. Either way a job then checks every row.';
+        remedy := format('Enable the triggers, or call pgtrans.watch() again as role %s. Either way a job then checks every row.', watch.ordered_by);
     END IF;
 EXCEPTION WHEN object_not_in_prerequisite_state THEN
     GET STACKED DIAGNOSTICS problem = MESSAGE_TEXT, remedy = PG_EXCEPTION_HINT;
@@ -81,6 +81,8 @@ DECLARE
     present_members text := pgtrans._watched_members(watch);
     present_storage text := pgtrans._storage_of(watch.source_table);
     new_key boolean := pgtrans._key_changed(watch, layout.key);
+    -- Rows may have come in or changed unseen.
+    recheck boolean := new_key OR present_members IS DISTINCT FROM watch.members;
 BEGIN
     IF trouble.problem IS NOT NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = trouble.problem, HINT = trouble.remedy;
@@ -92,14 +94,15 @@ BEGIN
         PERFORM pgtrans._restart_jobs(watch.id);
     ELSIF present_storage IS DISTINCT FROM watch.storage THEN
         -- Rows may have been truncated, and their errors are to go.
-        INSERT INTO pgtrans.edit_queue (conversion_id, row_key) SELECT watch.id, row_key FROM pgtrans._stored_error WHERE conversion_id = watch.id;
+        INSERT INTO pgtrans.edit_queue (conversion_id, row_key) SELECT watch.id, row_key FROM pgtrans._stored_error WHERE conversion_id = watch.id AND NOT stale;
+        recheck := recheck OR EXISTS (SELECT FROM pgtrans._stored_error WHERE conversion_id = watch.id AND stale);
     END IF;
     IF current_setting('server_encoding') = 'SQL_ASCII' THEN
         -- An earlier release queued such keys as they are.
         UPDATE pgtrans.edit_queue SET row_key = pgtrans._spelled(row_key) WHERE conversion_id = watch.id AND NOT pgtrans._is_utf8(row_key);
     END IF;
-    -- Rows may have come in or changed unseen. A job that has not begun will see them.
-    IF (new_key OR present_members IS DISTINCT FROM watch.members) AND NOT EXISTS (
+    -- A job that has not begun will see them.
+    IF recheck AND NOT EXISTS (
         SELECT FROM pgtrans.job WHERE conversion_id = watch.id AND state = 'queued' AND rows_total IS NULL AND arguments ? 'recheck') THEN
         INSERT INTO pgtrans.job (kind, arguments, conversion_id, ordered_by) VALUES ('watch', '{"recheck": true}', watch.id, watch.ordered_by);
     END IF;
@@ -136,11 +139,14 @@ END
 $$;
 
 -- The table that has all triggers of a watch, as after a restore. A stranger's table does not count, since its
--- own triggers would run as the orderer.
+-- own triggers would run as the orderer. Nor does one from another database's watch of the same id: the marker
+-- has the time of the order as its argument, or in an earlier release's watch none, and then the name must be the same.
 CREATE OR REPLACE FUNCTION pgtrans._restored_table(watch pgtrans.conversion) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT pgtrans._table_name(c.oid) FROM pg_trigger marker JOIN pg_class c ON c.oid = marker.tgrelid
     WHERE marker.tgname = pgtrans._trigger_name(watch.id, 'columns') AND c.relpersistence <> 't'
+      AND CASE marker.tgnargs WHEN 0 THEN pgtrans._table_name(c.oid) = coalesce(watch.lost_table, watch.source_name)
+               ELSE rtrim(marker.tgargs, decode('00', 'hex')) = extract(epoch FROM watch.created_at)::text::bytea END
       AND (c.relowner::regrole::text = watch.source_owner OR pg_has_role(c.relowner, watch.ordered_by, 'USAGE'))
       AND pgtrans._row_triggers(watch) <@ ARRAY(SELECT tgname FROM pg_trigger WHERE tgrelid = c.oid)
     ORDER BY c.oid LIMIT 1

@@ -31,7 +31,7 @@ BEGIN
     FOR name IN
         SELECT DISTINCT tgname FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid
         WHERE tgrelid = ANY (tables) AND NOT tgisinternal
-          AND (prosrc ~* '(old|new|[$]1)[)]?[.][*]' OR coalesce(tgoldtable, tgnewtable) IS NOT NULL AND prosrc ~* '(select|[.,])[[:space:]]*[*]')
+          AND prosrc ~* '(old|new|[$]1)[)]?[.][*]|insert[^;]*(select|[.,])[[:space:]]*[*]'
     LOOP
         RAISE WARNING 'trigger % on % copies whole rows, and may make every edit fail until its own table has the four new columns too', quote_ident(name), relation
             USING HINT = companion;

@@ -84,13 +84,14 @@ BEGIN
     END IF;
     conversion.fresh := true;
     conversion := pgtrans._store_conversion(conversion);
-    -- The marker is there only for its list of columns.
+    -- The marker is there only for its list of columns, and to know the table again.
     PERFORM pgtrans._ddl(pgtrans._fill($sql$
         CREATE TRIGGER {{marker}} AFTER UPDATE OF {{source}}, {{result}}, {{status}}, {{residual}}, {{set_id}} ON {{target_table}}
-            EXECUTE FUNCTION pgtrans._queue_{{watch}}();
+            EXECUTE FUNCTION pgtrans._queue_{{watch}}('{{ordered_at}}');
         ALTER TABLE ONLY {{target_table}} DISABLE TRIGGER {{marker}}$sql$, names,
         'source', quote_ident(conversion.source_column),
         'watch', conversion.id::text,
+        'ordered_at', extract(epoch FROM conversion.created_at)::text,
         'marker', quote_ident(pgtrans._trigger_name(conversion.id, 'columns'))));
     RETURN conversion;
 END

@@ -38,16 +38,21 @@ CREATE OR REPLACE FUNCTION pgtrans._trigger_fields(watch pgtrans.conversion, lay
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT to_jsonb(layout) || jsonb_build_object('watch', watch.id, 'refuses_drawing', watch.refuses_drawing,
         'new_key', pgtrans._key_text(layout.key, 'NEW'), 'old_key', pgtrans._key_text(layout.key, 'OLD'),
+        'drawn', pgtrans._fill('pg_catalog.record_image_eq(ROW(OLD.{{source}}), ROW(NEW.{{source}})) AND NEW.{{result}} IS NOT NULL '
+                               'AND pg_catalog.record_image_ne(ROW(OLD.{{result}}), ROW(NEW.{{result}}))', to_jsonb(layout)),
         'source_differs', format('pg_catalog.record_image_ne(ROW(OLD.%1$s), ROW(NEW.%1$s))', layout.source))
 $$;
 
--- A statement that names the source comes from a client that writes all columns back, so its result is only old.
+-- A statement that names the source comes from a client that writes all columns back, so its result may be only old.
 -- What other statements put there was drawn. On a replica, the result is the publisher's.
 CREATE OR REPLACE FUNCTION pgtrans._keep_template() RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN $body$
 BEGIN
     IF pg_catalog.current_setting('session_replication_role') OPERATOR(pg_catalog.<>) 'replica' OR NOT pgtrans._is_copy({{watch}}) THEN
+        IF {{drawn}} THEN
+            PERFORM pgtrans._object_to_drawing({{watch}}, TG_RELID, false);
+        END IF;
         NEW.{{result}} := OLD.{{result}};
     END IF;
     RETURN NEW;
@@ -74,11 +79,10 @@ BEGIN
         NULL;
     ELSIF ours AND {{source_differs}} THEN
         RAISE triggered_action_exception USING MESSAGE = 'a trigger of the table changes a source geometry whenever a row is written';
-    ELSIF TG_OP OPERATOR(pg_catalog.=) 'INSERT' AND NEW.{{source}} IS NULL AND NEW.{{result}} IS NOT NULL
-          OR NEW.{{result}} IS NOT NULL AND pg_catalog.record_image_ne(ROW(OLD.{{result}}), ROW(NEW.{{result}})) AND TG_OP OPERATOR(pg_catalog.=) 'UPDATE'
-             AND pg_catalog.record_image_eq(ROW(OLD.{{source}}, OLD.{{status}}, OLD.{{residual}}, OLD.{{set_id}}),
-                                            ROW(NEW.{{source}}, NEW.{{status}}, NEW.{{residual}}, NEW.{{set_id}})) THEN
-        PERFORM pgtrans._object_to_drawing({{watch}}, TG_RELID, {{refuses_drawing}});
+    ELSIF {{drawn}} THEN
+        -- In an insert OLD is all NULL. An update that changes the other three columns too may be a form's.
+        PERFORM pgtrans._object_to_drawing({{watch}}, TG_RELID, {{refuses_drawing}} AND (TG_OP OPERATOR(pg_catalog.=) 'INSERT' OR
+            pg_catalog.record_image_eq(ROW(OLD.{{status}}, OLD.{{residual}}, OLD.{{set_id}}), ROW(NEW.{{status}}, NEW.{{residual}}, NEW.{{set_id}}))));
         NEW.{{result}} := OLD.{{result}};
         NEW.{{status}} := coalesce(OLD.{{status}}, 'pending');
         NEW.{{residual}} := OLD.{{residual}};
