@@ -11,15 +11,13 @@ import (
 )
 
 // client runs a program such as pg_dump or ogr2ogr, which must succeed.
-func client(t testing.TB, program string, args ...string) string {
+func client(t testing.TB, program string, args ...string) {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Env = localpg.Environ()
-	out, err := cmd.CombinedOutput()
-	if err != nil {
+	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%s %v: %v\n%s", program, args, err, out)
 	}
-	return string(out)
 }
 
 // dump returns the file that pg_dump has written as a role.
