@@ -38,9 +38,9 @@ BEGIN
     IF head LIKE '%,AUTHORITY["EPSG","____"]]' AND head <> wkt AND head NOT LIKE '%DATUM%DATUM%' THEN
         RETURN pgtrans._datum_named('EPSG:' || left(right(head, 7), 4));
     END IF;
-    node := substring(wkt FROM '(?i)[[,]\s*(?:DATUM|ENSEMBLE)\s*\[\s*"[^"]*"'
-        '(?:\s*,\s*(?:SPHEROID|ELLIPSOID|TOWGS84|ANCHOR|MEMBER|ENSEMBLEACCURACY)\s*\[(?:[^][]|\[[^][]*\])*\])*'
-        '(?:\s*,\s*(?:AUTHORITY|ID)\s*\[\s*"EPSG"\s*,\s*"?[0-9]+)?');
+    node := substring(wkt FROM '(?i)[[,][[:space:]]*(?:DATUM|ENSEMBLE)[[:space:]]*[[][[:space:]]*"[^"]*"'
+        '(?:[[:space:]]*,[[:space:]]*(?:SPHEROID|ELLIPSOID|TOWGS84|ANCHOR|MEMBER|ENSEMBLEACCURACY)[[:space:]]*[[](?:[^][]|[[][^][]*[]])*[]])*'
+        '(?:[[:space:]]*,[[:space:]]*(?:AUTHORITY|ID)[[:space:]]*[[][[:space:]]*"EPSG"[[:space:]]*,[[:space:]]*"?[0-9]+)?');
     code := substr(node, length(rtrim(node, '0123456789')) + 1);
     RETURN pgtrans._datum_named(CASE WHEN code <> '' THEN 'EPSG:' || code ELSE split_part(node, '"', 2) END);
 END
@@ -118,7 +118,7 @@ DECLARE
 BEGIN
     IF word IS NULL THEN
         RETURN NULL;
-    ELSIF word ~ '^[+-]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][+-]?[0-9]{1,2})?$' THEN
+    ELSIF word ~ '^[+-]?(?:[0-9]{1,30}[.]?[0-9]{0,30}|[.][0-9]{1,30})(?:[eE][+-]?[0-9]{1,2})?$' THEN
         IF word::float8 BETWEEN low AND high THEN
             RETURN word::float8;
         END IF;
@@ -155,7 +155,7 @@ LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 DECLARE
     words text[] := (string_to_array(split_part(split_part(split_part(wkt, 'SPHEROID["', 2), '"', 2), ']', 1), ','))[2:3];
 BEGIN
-    IF array_to_string(words, ',') !~ '^[0-9]{7}(?:\.[0-9]*)?,(?:0|[0-9]{3}(?:\.[0-9]*)?)$' OR words IS NULL THEN
+    IF array_to_string(words, ',') !~ '^[0-9]{7}(?:[.][0-9]*)?,(?:0|[0-9]{3}(?:[.][0-9]*)?)$' OR words IS NULL THEN
         RETURN false;
     END IF;
     RETURN NOT pgtrans._alike(a, f, words[1]::float8, coalesce(1 / nullif(words[2]::float8, 0), 0));
@@ -345,11 +345,11 @@ BEGIN
 
     s.lon0 := pgtrans._prime_meridian(s.label, p);
     IF s.method NOT IN ('longlat', 'geocent') THEN
-        IF upper((definition ->> 'wkt') COLLATE "C") LIKE ANY ('{"%\",SOUTH]%", "%\",WEST]%"}') THEN
+        IF upper((definition ->> 'wkt') COLLATE "C") LIKE ANY (ARRAY['%",SOUTH]%', '%",WEST]%']) THEN
             PERFORM pgtrans._unsupported(s.label, 'axis direction', 'south or west');
         END IF;
         RETURN pgtrans._with_projection(s, p);
-    ELSIF s.method = 'longlat' AND definition ->> 'wkt' ~* 'UNIT\s*\[\s*"(?:grad|gon)"' THEN
+    ELSIF s.method = 'longlat' AND definition ->> 'wkt' ~* 'UNIT[[:space:]]*[[][[:space:]]*"(?:grad|gon)"' THEN
         s.unit := 0.9;
     END IF;
     RETURN s;

@@ -22,7 +22,7 @@ SELECT row_number() OVER (ORDER BY p.adjustment, p.point) AS id, p.adjustment, p
        CASE WHEN m.on_globe THEN @postgis@.st_makeline(g.start, @postgis@.st_project(
                 g.start::@postgis@.geography, sqrt(v.east ^ 2 + v.north ^ 2), atan2(v.east, v.north))::@postgis@.geometry)
             ELSE @postgis@.st_makeline(g.start, @postgis@.st_translate(g.start, v.east, v.north)) END AS geom
-FROM (SELECT a.name, coalesce(s.proj4text ~ '\+proj=(geocent|longlat|latlong)', false) AS on_globe,
+FROM (SELECT a.name, coalesce(s.proj4text ~ '[+]proj=(geocent|longlat|latlong)', false) AS on_globe,
              10 ^ greatest(0, floor(log(0.2 * greatest(max(abs(p.plan[1])), max(abs(p.plan[2])), 1)
                                         / greatest(max(abs(coalesce(p.d_east, p.d_up))), max(abs(p.d_north)), 0.001)))) AS magnification
       FROM pgtrans.adjustment a JOIN pgtrans.adjustment_point p ON p.adjustment = a.name LEFT JOIN @postgis@.spatial_ref_sys s ON s.srid = a.srid
