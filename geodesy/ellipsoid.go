@@ -48,8 +48,10 @@ func (e Ellipsoid) n() float64 { return e.F / (2 - e.F) }
 
 // like reports whether both axes agree to a millimetre, as those of GRS80
 // and WGS 84 do.
-func (e Ellipsoid) like(other Ellipsoid) bool {
-	return math.Abs(e.A-other.A) < 1e-3 && math.Abs(e.B()-other.B()) < 1e-3
+func (e Ellipsoid) like(other Ellipsoid) bool { return e.within(other, 1e-3) }
+
+func (e Ellipsoid) within(other Ellipsoid, metres float64) bool {
+	return math.Abs(e.A-other.A) < metres && math.Abs(e.B()-other.B()) < metres
 }
 
 // radii returns the radii of curvature in the meridian and across it.

@@ -258,7 +258,11 @@ func parseDefinition(def Definition) (geometry, Datum, error) {
 	}
 	// PostGIS ships a few PROJ strings that say less than their WKT, or something else.
 	if stated, ok := ellipsoidOfWKT(def.WKT); ok && g.name != "webmerc" && !stated.like(g.ellipsoid) {
-		p.fail(errors.New("the PROJ string and the WKT give different ellipsoids"))
+		// PROJ's clrk80 and mod_airy are up to a decimetre from EPSG's, which the WKT has.
+		if !stated.within(g.ellipsoid, 0.1) || datums[datum].ellipsoid.A != 0 {
+			p.fail(errors.New("the PROJ string and the WKT give different ellipsoids"))
+		}
+		g.ellipsoid = stated
 	}
 
 	switch g.kind {

@@ -65,8 +65,8 @@ func TestDatumComesFromTheWKT(t *testing.T) {
 
 func TestWKTMayNotContradictThePROJString(t *testing.T) {
 	for wkt, want := range map[string]string{
-		`PROJCS["x",GEOGCS["y",DATUM["z",SPHEROID["Clarke 1880 (RGS)",6378249.145,293.465]]]]`: "different ellipsoids",
-		`PROJCS["x",AXIS["X",SOUTH],AXIS["Y",WEST]]`:                                           "axis direction",
+		`PROJCS["x",GEOGCS["y",DATUM["z",SPHEROID["Clarke 1880 (Benoit)",6378300.789,293.466]]]]`: "different ellipsoids",
+		`PROJCS["x",AXIS["X",SOUTH],AXIS["Y",WEST]]`:                                              "axis direction",
 	} {
 		if _, err := ParseSystem(Definition{Proj: "+proj=cass +ellps=clrk80", WKT: wkt}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

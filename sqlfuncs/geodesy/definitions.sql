@@ -149,16 +149,16 @@ BEGIN
 END
 $$;
 
--- Whether the first SPHEROID of a WKT 1 differs from the given one.
-CREATE OR REPLACE FUNCTION pgtrans._other_ellipsoid(wkt text, a float8, f float8) RETURNS boolean
+-- The first SPHEROID of a WKT 1 as {semi-major axis, flattening}, or NULL.
+CREATE OR REPLACE FUNCTION pgtrans._ellipsoid_of_wkt(wkt text) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 DECLARE
     words text[] := (string_to_array(split_part(split_part(split_part(wkt, 'SPHEROID["', 2), '"', 2), ']', 1), ','))[2:3];
 BEGIN
     IF array_to_string(words, ',') !~ '^[0-9]{7}(?:[.][0-9]*)?,(?:0|[0-9]{3}(?:[.][0-9]*)?)$' OR words IS NULL THEN
-        RETURN false;
+        RETURN NULL;
     END IF;
-    RETURN NOT pgtrans._alike(a, f, words[1]::float8, coalesce(1 / nullif(words[2]::float8, 0), 0));
+    RETURN ARRAY[words[1]::float8, coalesce(1 / nullif(words[2]::float8, 0), 0)];
 END
 $$;
 
@@ -171,6 +171,7 @@ DECLARE
         WHEN 'OSGB36' THEN '{EPSG:6277,airy}' WHEN 'carthage' THEN '{EPSG:6223,clrk80ign}'
         WHEN 'ire65' THEN '{EPSG:6299,mod_airy}' WHEN 'nzgd49' THEN '{EPSG:6272,intl}' END;
     axes float8[];
+    stated float8[] := pgtrans._ellipsoid_of_wkt(definition ->> 'wkt');
 BEGIN
     IF named IS NOT NULL THEN
         s.datum := named[1];
@@ -221,8 +222,13 @@ BEGIN
     IF NOT pgtrans._alike(axes[1], axes[2], s.a, s.f) THEN
         PERFORM pgtrans._bad_definition(s.label, 'the ellipsoid of the PROJ string is not that of datum ' || s.datum);
     END IF;
-    IF s.method <> 'webmerc' AND pgtrans._other_ellipsoid(definition ->> 'wkt', s.a, s.f) THEN
-        PERFORM pgtrans._bad_definition(s.label, 'the PROJ string and the WKT give different ellipsoids');
+    IF s.method <> 'webmerc' AND NOT pgtrans._alike(stated[1], stated[2], s.a, s.f) THEN
+        -- PROJ's clrk80 and mod_airy are up to a decimetre from EPSG's, which the WKT has.
+        IF greatest(abs(stated[1] - s.a), abs(stated[1] * (1 - stated[2]) - s.a * (1 - s.f))) >= 0.1 OR axes IS NOT NULL THEN
+            PERFORM pgtrans._bad_definition(s.label, 'the PROJ string and the WKT give different ellipsoids');
+        END IF;
+        s.a := stated[1];
+        s.f := stated[2];
     END IF;
     s.e := sqrt(s.f * (2 - s.f));
     s.area := CASE s.datum
