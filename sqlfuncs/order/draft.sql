@@ -1,5 +1,31 @@
 -- Checking an order. All of it runs with the caller's rights.
 
+-- The statements that give a table a key. A column can be added only at the root of a partitioned table, an identity
+-- column only to a table without children, and a key must hold the columns by which the table is partitioned.
+CREATE OR REPLACE FUNCTION pgtrans._key_advice(relation regclass) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    root regclass := coalesce(pg_partition_root(relation), relation);
+    taken name[] := ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = root OR attrelid IN (SELECT pgtrans._members(root)));
+    free text := (SELECT name FROM generate_series(0, cardinality(taken)) n, concat('id', '_' || nullif(n, 0)) name
+                  WHERE name <> ALL (taken) ORDER BY n LIMIT 1);
+    -- NULL stands for an expression.
+    partition_columns text[] := ARRAY(
+        SELECT DISTINCT quote_ident(a.attname) FROM pg_partition_tree(relation) t JOIN pg_partitioned_table p ON p.partrelid = t.relid
+        CROSS JOIN unnest(p.partattrs) k (attnum) LEFT JOIN pg_attribute a ON a.attrelid = t.relid AND a.attnum = k.attnum ORDER BY 1);
+    new_column text := format('ALTER TABLE %s ADD COLUMN %I', root, free);
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_inherits WHERE inhparent = root) AND partition_columns = '{}' THEN
+        RETURN format('Add one, for example: %s bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY;', new_column);
+    ELSIF array_position(partition_columns, NULL) IS NULL THEN
+        RETURN format('Add one, for example: %s bigserial; ALTER TABLE %s ADD PRIMARY KEY (%s);',
+                      new_column, relation, array_to_string(free || partition_columns, ', '));
+    END IF;
+    RETURN format('A table that is partitioned by an expression can have none. Convert each partition into a target_table, and give each a key, for example: %s bigserial;%s',
+        new_column, (SELECT format(' ALTER TABLE %s ADD PRIMARY KEY (%I);', relid, free) FROM pg_partition_tree(relation) WHERE isleaf LIMIT 1));
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans._require_key(relation regclass) RETURNS pgtrans._key
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -10,7 +36,7 @@ BEGIN
             HINT = 'For views and temporary tables, use pgtrans.transform().';
     ELSIF key.names IS NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s has no primary key', relation),
-            HINT = format('Add one, for example: ALTER TABLE %s ADD COLUMN id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY;', relation);
+            HINT = pgtrans._key_advice(relation);
     END IF;
     RETURN key;
 END
