@@ -59,6 +59,22 @@ func (s *System) mistake(p Point) Cause {
 	return WrongZonePrefix
 }
 
+// isOrdinary reports whether p lies where a projected system is commonly used.
+func (s *System) isOrdinary(p Point) bool {
+	pos, ok := s.locate(p)
+	return ok && s.kind == Projected && (s.name != "tmerc" || math.Abs(pos.lon.minus(s.meridian).degrees()) <= 4)
+}
+
+// offer puts the system that the point was to go to first among the
+// suggestions, if the point may be in it already. Web Mercator holds anything.
+func (e *RangeError) offer(target *System) {
+	srid := target.def.SRID
+	if e.System.kind == Projected && e.Cause != NotFinite && e.Cause != DegreesAsMetres &&
+		srid != 0 && target.name != "webmerc" && target.isOrdinary(e.Point) {
+		e.Suggested = append([]int{srid}, slices.DeleteFunc(e.Suggested, func(other int) bool { return other == srid })...)
+	}
+}
+
 // suggest returns the SRIDs under which p would be an ordinary coordinate,
 // from the best group that has any: one false origin apart, the same meridian
 // and datum, the same datum, or another datum where a prefix or the origin
@@ -67,8 +83,7 @@ func (s *System) suggest(p Point) []int {
 	var groups [4][]int
 	for _, srid := range lookalikes {
 		other := builtinSystems()[srid]
-		pos, ok := other.locate(p)
-		if !ok || other.name == "tmerc" && math.Abs(pos.lon.minus(other.meridian).degrees()) > 4 {
+		if !other.isOrdinary(p) {
 			continue
 		}
 		sameMeridian := math.Abs(other.lon0-s.lon0) < 1e-6

@@ -141,6 +141,9 @@ func (t *Transformer) Transform(flat []float64, layout Layout) (Outcome, error) 
 			err = s.height.run(flat, layout, &out)
 		}
 		if err != nil {
+			if e, ok := errors.AsType[*RangeError](err); ok && i == 0 && e.System == t.source && !e.Result && e.Cause != ImplausibleHeight {
+				e.offer(t.target)
+			}
 			return Outcome{}, err
 		}
 	}

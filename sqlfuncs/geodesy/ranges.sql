@@ -115,23 +115,28 @@ BEGIN
 END
 $$;
 
--- Names the SRIDs under which p would be an ordinary coordinate, from the best group that has any.
+-- Names the SRIDs under which p would be an ordinary coordinate: the one that it is bound for, and the best group that has any.
 CREATE OR REPLACE FUNCTION pgtrans._suggestion(s pgtrans._crs, p float8[]) RETURNS text
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 BEGIN
     RETURN (
-        SELECT '; it would fit SRID ' || string_agg(l.srid::text, ' or ' ORDER BY l.place)
-        FROM unnest('{31254,31255,31256,31257,31258,31259,31281,31282,31283,31284,31285,31286,31287,'
-                    '31466,31467,31468,31469,25832,25833,4647,5650,21781,2056}'::integer[]) WITH ORDINALITY l (srid, place)
-        JOIN @postgis@.spatial_ref_sys r ON r.srid = l.srid,
-        LATERAL pgtrans._crs_of(r.srid) o,
-        LATERAL pgtrans._locate(o, p) pos,
-        LATERAL (SELECT CASE
-            WHEN o.datum = s.datum AND abs(o.lon0 - s.lon0) < 1e-6 THEN CASE WHEN o.x0 = s.x0 OR o.y0 = s.y0 THEN 0 ELSE 1 END
-            WHEN o.datum = s.datum THEN 2
-            WHEN o.x0 > 1e6 OR abs(o.lon0 - s.lon0) < 1e-6 THEN 3 END) g (rank)
-        WHERE pos IS NOT NULL AND g.rank IS NOT NULL AND (o.method <> 'tmerc' OR abs(degrees(pos[1]) - o.lon0) <= 4)
-        GROUP BY g.rank ORDER BY g.rank LIMIT 1);
+        WITH fitting AS (
+            SELECT l.srid, l.place, CASE
+                WHEN l.place = 1 THEN -1
+                WHEN o.datum = s.datum AND abs(o.lon0 - s.lon0) < 1e-6 THEN CASE WHEN o.x0 = s.x0 OR o.y0 = s.y0 THEN 0 ELSE 1 END
+                WHEN o.datum = s.datum THEN 2
+                WHEN o.x0 > 1e6 OR abs(o.lon0 - s.lon0) < 1e-6 THEN 3 END AS rank
+            FROM unnest((s.definition ->> 'bound_for')::integer || (
+                '{31254,31255,31256,31257,31258,31259,31281,31282,31283,31284,31285,31286,31287,'
+                '31466,31467,31468,31469,25832,25833,4647,5650,21781,2056}')::integer[]) WITH ORDINALITY l (srid, place)
+            JOIN @postgis@.spatial_ref_sys r ON r.srid = l.srid,
+            LATERAL pgtrans._crs_of(r.srid) o,
+            LATERAL pgtrans._locate(o, p) pos
+            WHERE pos IS NOT NULL AND o.extent IS NOT NULL AND o.method <> 'webmerc'
+              AND (o.method <> 'tmerc' OR abs(degrees(pos[1]) - o.lon0) <= 4))
+        SELECT '; it would fit SRID ' || string_agg(srid::text, ' or ' ORDER BY place)
+        FROM (SELECT srid, min(place) AS place FROM fitting
+              WHERE rank IN (-1, (SELECT min(rank) FROM fitting WHERE rank >= 0)) GROUP BY srid) best);
 END
 $$;
 

@@ -93,8 +93,8 @@ DECLARE
     p float8[];
     z float8 := 0;
 BEGIN
-    -- Every call copies its arguments.
-    near.definition := NULL;
+    -- Every call copies its arguments, so they keep only what _suggestion reads.
+    near.definition := jsonb_build_object('bound_for', target.srid);
     far.definition := NULL;
     entry.definition := NULL;
     leave.definition := NULL;
