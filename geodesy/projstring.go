@@ -92,6 +92,25 @@ func (p *projString) finish() error {
 	return p.err
 }
 
+// tieOf returns the parameters by which a PROJ string ties its datum to
+// WGS 84, spelled so that equal values give equal text.
+func tieOf(proj string) (tie string) {
+	p := splitProjString(proj)
+	if list, ok := p.take("towgs84"); ok {
+		values := strings.Split(list, ",")
+		for i, text := range values {
+			if v, err := strconv.ParseFloat(text, 64); err == nil {
+				values[i] = number(v + 0)
+			}
+		}
+		tie = " +towgs84=" + strings.Join(append(values, slices.Repeat([]string{"0"}, max(0, 7-len(values)))...), ",")
+	}
+	if grids, ok := p.take("nadgrids"); ok {
+		tie += " +nadgrids=" + grids
+	}
+	return tie
+}
+
 // datum returns what +datum names, with its ellipsoid.
 func (p *projString) datum() (Datum, Ellipsoid) {
 	name, ok := p.take("datum")

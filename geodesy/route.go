@@ -75,12 +75,12 @@ func planRoute(source, target *System, o Options) (route, error) {
 // place reports whether the surface is looked up on the source side, and
 // whether it gives heights over the source's ellipsoid.
 func (h *HeightSet) place(source, target *System) (lookupFirst, overSource bool, err error) {
-	lookupFirst = h.System == nil || sameDatum(h.System, source)
+	lookupFirst = h.System == nil || h.System.serves(source)
 	overSource = h.Kind == Undulation && lookupFirst && (h.Datum == "" || h.Datum.canonical() == source.datum)
 	switch {
 	case h.Surface == nil || h.System != nil && h.System.kind == Geocentric:
 		err = fmt.Errorf("height set %q needs a surface over a plane or geographic system", h.Name)
-	case !lookupFirst && !sameDatum(h.System, target):
+	case !lookupFirst && !h.System.serves(target):
 		err = fmt.Errorf("height set %q is for %s, which neither %s nor %s is on", h.Name, h.System.datum.label(), source, target)
 	case source.kind == Geocentric || target.kind == Geocentric && h.Kind != Undulation:
 		err = fmt.Errorf("height set %q would need a levelled height in a geocentric system; is inverse set as it should be?", h.Name)
@@ -90,14 +90,16 @@ func (h *HeightSet) place(source, target *System) (lookupFirst, overSource bool,
 	return lookupFirst, overSource, err
 }
 
-// sameDatum also compares the ellipsoids, which is all that is known of an
-// unknown datum.
-func sameDatum(a, b *System) bool { return a.datum == b.datum && a.ellipsoid.like(b.ellipsoid) }
+// serves reports whether s, one of a set's own systems, is on the datum of
+// other. A stored fit may hold no more of an unknown datum than its ellipsoid.
+func (s *System) serves(other *System) bool {
+	return s.datum == other.datum && s.ellipsoid.like(other.ellipsoid) && (s.tie == "" || s.tie == other.tie)
+}
 
 func planShift(source, target *System, o Options, ellipsoidal bool) (stage, error) {
 	set := o.Set
 	if set == nil {
-		if !sameDatum(source, target) {
+		if !source.SameDatum(target) {
 			return stage{}, noSet(source, target)
 		}
 		return stage{leg: newLeg(source, target, nil, false, ellipsoidal, o.Exact)}, nil
@@ -139,7 +141,7 @@ func (s *Set) joins(source, target *System) bool {
 	if s.shift != nil {
 		return s.source == source.datum && s.target == target.datum
 	}
-	return sameDatum(s.from, source) && sameDatum(s.to, target)
+	return s.from.serves(source) && s.to.serves(target)
 }
 
 // tellsDirection reports whether the two systems decide which way the set

@@ -55,6 +55,7 @@ type System struct {
 	def        Definition
 	datum      Datum
 	wgs84      bool
+	tie        string // what the PROJ string says of an unknown datum; see tieOf
 	projection projection
 	meridian   angle
 	extent     rectangle // in metres from the origin
@@ -63,7 +64,7 @@ type System struct {
 
 // ParseSystem builds a system from its definition. SRID 0 without a PROJ
 // string is the local system. What is not supported gives an
-// [UnsupportedError]. The parameters +towgs84 and +nadgrids are ignored.
+// [UnsupportedError]. The parameters +towgs84 and +nadgrids shift nothing.
 func ParseSystem(def Definition) (*System, error) {
 	if def.SRID == 0 && strings.TrimSpace(def.Proj) == "" && def.WKT == "" {
 		return &System{geometry: geometry{unit: 1}}, nil
@@ -96,10 +97,14 @@ func newSystem(def Definition, g geometry, datum Datum) (*System, error) {
 }
 
 func onDatum(def Definition, g geometry, datum Datum) *System {
-	return &System{
+	s := &System{
 		geometry: g, def: def, datum: datum.canonical(), wgs84: datum == wgs84,
 		meridian: fromDegrees(g.lon0), region: newRegion(datums[datum].area),
 	}
+	if datum == UnknownDatum {
+		s.tie = tieOf(def.Proj)
+	}
+	return s
 }
 
 // zoned reports whether the system is a strip in the manner of UTM or
@@ -143,7 +148,13 @@ func (s *System) Unit() float64 { return s.unit }
 // Equal reports whether both systems give every place the same coordinate,
 // whatever their SRIDs.
 func (s *System) Equal(other *System) bool {
-	return s.datum == other.datum && s.geometry == other.geometry
+	return s.SameDatum(other) && s.geometry == other.geometry
+}
+
+// SameDatum reports whether a conversion between the two systems needs no set.
+// Unknown datums are told apart by their ellipsoids, +towgs84 and +nadgrids.
+func (s *System) SameDatum(other *System) bool {
+	return s.datum == other.datum && s.ellipsoid.like(other.ellipsoid) && s.tie == other.tie
 }
 
 // String names the system for use in a message.
@@ -170,7 +181,7 @@ func (s *System) twin(kind Kind, name string) *System {
 	if s.kind == Local || s.geometry == g {
 		return s
 	}
-	def := Definition{Proj: "+proj=" + name + " " + s.ellipsoid.projString(), Datum: s.datum}
+	def := Definition{Proj: "+proj=" + name + " " + s.ellipsoid.projString() + s.tie, Datum: s.datum}
 	if s.wgs84 {
 		def.Datum = wgs84
 	}

@@ -92,7 +92,7 @@ func strictSystem(source, target, via *geodesy.System) (*geodesy.System, error) 
 	case target.Kind() != geodesy.Projected:
 		return nil, refuse(BadSystem, nil, "Name a projected system with the option via.",
 			"the target points are in a %s system, which has no projection to convert to", target.Kind())
-	case source.Datum() == target.Datum() && source.Ellipsoid() == target.Ellipsoid():
+	case source.SameDatum(target) && source.Ellipsoid() == target.Ellipsoid():
 		return target, nil
 	}
 	var words []string
@@ -101,7 +101,7 @@ func strictSystem(source, target, via *geodesy.System) (*geodesy.System, error) 
 			words = append(words, word)
 		}
 	}
-	ellipsoid := strings.Fields(source.Geocentric().ProjString())[1:]
+	ellipsoid := strings.Fields(source.Geocentric().Definition().Proj)[1:]
 	system, err := geodesy.ParseSystem(geodesy.Definition{Proj: strings.Join(append(words, ellipsoid...), " "), Datum: source.Datum()})
 	if err != nil {
 		return nil, refuse(BadSystem, nil, "Name a projected system with the option via.",

@@ -118,11 +118,11 @@ func (o Order) gridSet() (*paramset.Built, error) {
 	load := func(source, target *geodesy.System) (*paramset.Built, error) {
 		return paramset.FromGrid(filepath.Base(o.Grid), paramset.GridFile{Path: o.Grid, Data: data, Source: source, Target: target})
 	}
-	if onOneDatum(o.From, o.To) || o.GridFrom != nil && onOneDatum(o.GridFrom, o.From) {
+	if o.From.SameDatum(o.To) || o.GridFrom != nil && o.GridFrom.SameDatum(o.From) {
 		return load(o.From, o.To)
 	}
 	backward, backErr := load(o.To, o.From)
-	if o.GridFrom != nil && onOneDatum(o.GridFrom, o.To) {
+	if o.GridFrom != nil && o.GridFrom.SameDatum(o.To) {
 		return backward, backErr
 	}
 	switch forward, err := load(o.From, o.To); {
@@ -132,10 +132,6 @@ func (o Order) gridSet() (*paramset.Built, error) {
 		return backward, nil //nolint:nilerr // the grid fits this way round
 	}
 	return nil, fmt.Errorf("the header of %s does not tell whether it starts from %s or from %s; name that system with --grid-from", o.Grid, o.From, o.To)
-}
-
-func onOneDatum(a, b *geodesy.System) bool {
-	return a.Datum() == b.Datum() && (a.Datum() != geodesy.UnknownDatum || a.Ellipsoid() == b.Ellipsoid())
 }
 
 // geoidSystem returns the end on whose datum a geoid is looked up, or nil if that is open.
