@@ -104,12 +104,11 @@ func planShift(source, target *System, o Options, ellipsoidal bool) (stage, erro
 		}
 		return stage{leg: newLeg(source, target, nil, false, ellipsoidal, o.Exact)}, nil
 	}
-	forwards, backwards := set.joins(source, target), set.joins(target, source)
-	if !forwards && !backwards {
+	if !set.joins(source, target) && !set.joins(target, source) {
 		return stage{}, fmt.Errorf("parameter set %q joins %s and %s, but %s is on %s and %s on %s", set.name,
 			set.source.label(), set.target.label(), source, source.datum.label(), target, target.datum.label())
 	}
-	backwards = !forwards || set.tellsDirection(source, target) && backwards && source.Equal(set.to)
+	backwards := set.Backwards(source, target)
 	if ellipsoidal && !set.spatial && set.source != set.target && set.source != "" && set.target != "" {
 		return stage{}, fmt.Errorf("parameter set %q moves only the plan position, so it cannot take ellipsoidal heights or geocentric coordinates to another datum", set.name)
 	}
@@ -144,13 +143,26 @@ func (s *Set) joins(source, target *System) bool {
 	return s.from.serves(source) && s.to.serves(target)
 }
 
-// tellsDirection reports whether the two systems decide which way the set
-// runs: by their datums, or by being the set's own two systems.
-func (s *Set) tellsDirection(a, b *System) bool {
-	if !s.joins(a, b) || !s.joins(b, a) {
+// Backwards reports whether the two systems say that the set runs from its
+// target to its source: by their datums, by being WGS 84 and ETRS89 as the
+// set's own two are, or by being those two.
+func (s *Set) Backwards(source, target *System) bool {
+	switch from, to := s.madeFrom, s.madeTo; {
+	case !s.joins(source, target):
 		return true
+	case !s.joins(target, source) || from == nil:
+		return false
+	case from.wgs84 != to.wgs84:
+		return source.wgs84 == to.wgs84 && target.wgs84 == from.wgs84
+	default:
+		return !from.Equal(to) && source.Equal(to) && target.Equal(from)
 	}
-	return s.shift == nil && !a.Equal(b) && (a.Equal(s.from) && b.Equal(s.to) || a.Equal(s.to) && b.Equal(s.from))
+}
+
+// takesInverse reports whether Options.Inverse has a meaning for the set. Within
+// one datum it may repeat what the systems say, but not contradict them.
+func (s *Set) takesInverse(source, target *System) bool {
+	return s.joins(source, target) && !s.Backwards(target, source)
 }
 
 func noSet(source, target *System) error {

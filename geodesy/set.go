@@ -52,6 +52,8 @@ type Set struct {
 	area           *region
 	spatial        bool // it transforms ellipsoidal heights
 	height         float64
+	// madeFrom and madeTo are the systems that the set was made between, or nil.
+	madeFrom, madeTo *System
 
 	shift shift // of a published set; the others have the fields below
 
@@ -61,6 +63,24 @@ type Set struct {
 
 // Name returns the set's name.
 func (s *Set) Name() string { return s.name }
+
+// Between returns the set as one that was made from source to target. Where
+// one datum is on both sides, these two tell its direction.
+func (s *Set) Between(source, target *System) *Set {
+	made := *s
+	made.madeFrom, made.madeTo = source, target
+	return &made
+}
+
+// BetweenDefinitions is Between for a stored source and target.
+func (s *Set) BetweenDefinitions(ends [2]Definition) (*Set, error) {
+	source, sourceErr := ParseSystem(ends[0])
+	target, targetErr := ParseSystem(ends[1])
+	if err := errors.Join(sourceErr, targetErr); err != nil {
+		return nil, fmt.Errorf("parameter set %q: %w", s.name, err)
+	}
+	return s.Between(source, target), nil
+}
 
 // Build checks the parameters and returns the set.
 func (spec SetSpec) Build() (*Set, error) {
@@ -77,6 +97,10 @@ func (spec SetSpec) Build() (*Set, error) {
 	}
 	if err != nil {
 		return nil, fmt.Errorf("parameter set %q: %w", spec.Name, err)
+	}
+	if set.source == ETRS89 && set.target == ETRS89 { // one of them may be WGS 84
+		system := func(d Datum) *System { return builtinSystems()[datums[datumNamed(string(d))].geographic] }
+		set = set.Between(system(spec.Source), system(spec.Target))
 	}
 	return set, nil
 }
@@ -165,6 +189,7 @@ func NewSet(c SetConfig) (*Set, error) {
 		name: c.Name, source: c.Source.datum, target: c.Target.datum, accuracy: c.Accuracy, area: newRegion(c.Area),
 		spatial: c.Spatial || c.Source.kind == Geocentric || c.Target.kind == Geocentric,
 		height:  c.ReferenceHeight, step: c.Step, level: c.Level, from: c.Source, to: c.Target,
+		madeFrom: c.Source, madeTo: c.Target,
 	}
 	if c.Level == nil {
 		set.level = c.Step

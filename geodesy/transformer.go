@@ -47,7 +47,7 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 		return nil, errors.New("a transformer needs a source and a target system")
 	case o.Heights != KeepHeights && o.Heights != EllipsoidalHeights:
 		return nil, fmt.Errorf("heights %d is neither KeepHeights nor EllipsoidalHeights", o.Heights)
-	case o.Inverse && o.HeightSet == nil && (o.Set == nil || o.Set.tellsDirection(source, target)):
+	case o.Inverse && o.HeightSet == nil && (o.Set == nil || !o.Set.takesInverse(source, target)):
 		return nil, errNothingToInvert
 	}
 	if o.Inverse {
@@ -90,9 +90,9 @@ func (t *Transformer) Accuracy() float64 {
 	mixed := t.source.wgs84 != t.target.wgs84
 	if t.set != nil {
 		accuracy = t.set.accuracy
-		if t.set.step != nil {
-			mixed = t.source.wgs84 != t.set.from.wgs84 || t.target.wgs84 != t.set.to.wgs84
-			mixed = mixed && (t.source.wgs84 != t.set.to.wgs84 || t.target.wgs84 != t.set.from.wgs84)
+		if from, to := t.set.madeFrom, t.set.madeTo; from != nil {
+			mixed = t.source.wgs84 != from.wgs84 || t.target.wgs84 != to.wgs84
+			mixed = mixed && (t.source.wgs84 != to.wgs84 || t.target.wgs84 != from.wgs84)
 		}
 	}
 	if mixed {

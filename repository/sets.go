@@ -24,6 +24,9 @@ type ParameterSet struct {
 	Area        *[4]float64     `json:"area"`     // west, south, east, north in degrees
 	Origin      string          `json:"origin"`
 	Default     bool            `json:"is_default"`
+	// Ends holds the definitions of the two systems that a set within one datum
+	// was made between. It is only read.
+	Ends json.RawMessage `json:"ends,omitempty"`
 }
 
 // Set returns the parameter set with the given id.

@@ -103,6 +103,9 @@ func (f *fitting) transformation(e *estimate) *Transformation {
 		Origin: e.origin, Offset: e.offset.plus(e.shift), Matrix: [3][3]float64{e.linear[0], e.linear[1], e.linear[2]},
 		Chart: f.chart(e), Geocentric: f.to.geocentric(e.offset), Undulation: f.Undulation,
 	}
+	if from, to := f.from.given, f.to.given; from.SameDatum(to) && (from != f.from.working || to != f.to.working) {
+		t.Ends = &[2]geodesy.Definition{from.Definition(), to.Definition()}
+	}
 	if f.from.dimensions == 1 {
 		t.Origin = vector{e.origin[0] / f.unit[0], e.origin[1] / f.unit[1]}
 		t.Offset = vector{t.Origin[0], t.Origin[1], t.Offset[2] - e.origin[2]}

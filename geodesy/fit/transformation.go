@@ -26,9 +26,12 @@ type Transformation struct {
 	// in Source, and its undulations refer to the ellipsoid of Target.
 	Source geodesy.Definition `json:"source"`
 	Target geodesy.Definition `json:"target"`
-	Origin [3]float64         `json:"origin"`
-	Offset [3]float64         `json:"offset"`
-	Matrix [3][3]float64      `json:"matrix"` // by rows
+	// Ends are the systems of the two point sets, where these are on one datum
+	// and the model works in others. They tell the set's direction.
+	Ends   *[2]geodesy.Definition `json:"ends,omitempty"`
+	Origin [3]float64             `json:"origin"`
+	Offset [3]float64             `json:"offset"`
+	Matrix [3][3]float64          `json:"matrix"` // by rows
 	// Chart projects into the plane of the distribution: the horizon for a
 	// spatial model, otherwise X and Y, in metres if Source is geographic.
 	Chart        [2][3]float64   `json:"chart"`
@@ -67,7 +70,11 @@ func (t *Transformation) Set(name string) (*geodesy.Set, error) {
 			return nil, fmt.Errorf("parameter set %q: %w", name, err)
 		}
 	}
-	return geodesy.NewSet(config)
+	set, err := geodesy.NewSet(config)
+	if err != nil || t.Ends == nil {
+		return set, err
+	}
+	return set.BetweenDefinitions(*t.Ends)
 }
 
 // HeightSet builds the height set of a height model. The Transformation must

@@ -26,7 +26,11 @@ func (s *Shift) Set(name string, source, target *geodesy.System, accuracy float6
 		return nil, fmt.Errorf("the grid runs from %s to %s, but %s is on %s and %s on %s",
 			s.from.label(), s.to.label(), source, FrameOf(source).label(), target, FrameOf(target).label())
 	}
-	return geodesy.NewSet(geodesy.SetConfig{Name: name, Source: source.Geographic(), Target: target.Geographic(), Step: s, Accuracy: accuracy})
+	set, err := geodesy.NewSet(geodesy.SetConfig{Name: name, Source: source.Geographic(), Target: target.Geographic(), Step: s, Accuracy: accuracy})
+	if err != nil {
+		return nil, err
+	}
+	return set.Between(source, target), nil
 }
 
 // FrameOf describes a system's datum for the header of a grid.

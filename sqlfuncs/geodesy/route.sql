@@ -51,31 +51,33 @@ LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     source pgtrans._crs := r.source;
     target pgtrans._crs := r.target;
-    stored jsonb;
+    ends jsonb;
     one pgtrans._crs;
     other pgtrans._crs;
-    told boolean := s.source_datum IS DISTINCT FROM s.target_datum OR s.id IS NULL;
+    -- What the systems say, which is NULL if they leave it open.
+    backwards boolean := CASE WHEN s.source_datum <> s.target_datum THEN s.source_datum <> source.datum END;
 BEGIN
     r.set := s;
+    s.parameters := s.parameters - '{distribution,level}'::text[]; -- Unpacks a large value once.
+    ends := pgtrans._set_ends(s);
     r.spatial := coalesce(s.method IN ('helmert', 'translation', 'molodensky', 'translation3', 'helmert7'), false);
-    r.backwards := CASE WHEN told THEN s.source_datum <> source.datum ELSE inverse END;
-    IF s.method NOT IN ('helmert', 'translation', 'molodensky', 'geographic_offset') THEN
-        stored := s.parameters - '{distribution,level}'::text[];
-        one := pgtrans._parse_like(stored -> 'source', source, target);
-        other := pgtrans._parse_like(stored -> 'target', source, target);
-        IF NOT told AND NOT pgtrans._same_system(one, other) THEN
-            IF pgtrans._same_system(source, one) AND pgtrans._same_system(target, other) THEN
-                told := true;
-                r.backwards := false;
-            ELSIF pgtrans._same_system(source, other) AND pgtrans._same_system(target, one) THEN
-                told := true;
-                r.backwards := true;
-            END IF;
-        END IF;
-        r.entry := CASE WHEN r.backwards THEN other ELSE one END;
-        r.exit := CASE WHEN r.backwards THEN one ELSE other END;
+    IF ends IS NOT NULL THEN
+        one := pgtrans._parse_like(ends -> 0, source, target);
+        other := pgtrans._parse_like(ends -> 1, source, target);
+        backwards := CASE
+            WHEN pgtrans._on_wgs84(one) <> pgtrans._on_wgs84(other) THEN
+                CASE WHEN pgtrans._on_wgs84(source) <> pgtrans._on_wgs84(target) THEN pgtrans._on_wgs84(source) = pgtrans._on_wgs84(other) END
+            WHEN pgtrans._same_system(one, other) THEN NULL
+            WHEN pgtrans._same_system(source, one) AND pgtrans._same_system(target, other) THEN false
+            WHEN pgtrans._same_system(source, other) AND pgtrans._same_system(target, one) THEN true END;
     END IF;
-    IF inverse AND told AND NOT has_height_set THEN
+    r.backwards := coalesce(backwards, inverse);
+    IF s.method NOT IN ('helmert', 'translation', 'molodensky', 'geographic_offset') THEN
+        r.entry := pgtrans._parse_like(s.parameters -> CASE WHEN r.backwards THEN 'target' ELSE 'source' END, source, target);
+        r.exit := pgtrans._parse_like(s.parameters -> CASE WHEN r.backwards THEN 'source' ELSE 'target' END, source, target);
+    END IF;
+    -- Within one datum inverse may repeat what the systems say.
+    IF inverse AND NOT has_height_set AND (s.source_datum = s.target_datum AND r.backwards) IS NOT TRUE THEN
         RAISE invalid_parameter_value USING MESSAGE = 'inverse has nothing to reverse here',
             HINT = 'The SRIDs give the direction. inverse is for height sets and for sets whose two sides are the same system.';
     END IF;

@@ -5,7 +5,12 @@ RETURNS double precision
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     r pgtrans._route := pgtrans._plan_route(source_srid, target_srid, parameter_set, 'keep', false);
+    ends jsonb := pgtrans._set_ends(r.set);
 BEGIN
+    IF ends IS NOT NULL THEN
+        r.entry := pgtrans._parse_system(ends -> r.backwards::integer);
+        r.exit := pgtrans._parse_system(ends -> (NOT r.backwards)::integer);
+    END IF;
     RETURN CASE WHEN (r.set).id IS NULL THEN 0 ELSE (r.set).accuracy END + coalesce(
         pgtrans._on_wgs84(r.source) <> pgtrans._on_wgs84(r.entry) OR pgtrans._on_wgs84(r.target) <> pgtrans._on_wgs84(r.exit),
         pgtrans._on_wgs84(r.source) <> pgtrans._on_wgs84(r.target))::integer;

@@ -38,6 +38,22 @@ BEGIN
 END
 $$;
 
+-- The definitions of the two systems that a set within one datum was made between, else NULL.
+CREATE OR REPLACE FUNCTION pgtrans._set_ends(s pgtrans.parameter_set) RETURNS jsonb
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF (s.kind = 'position' AND s.source_datum = s.target_datum) IS NOT TRUE THEN
+        RETURN NULL;
+    END IF;
+    RETURN coalesce(s.parameters -> 'ends', (
+        SELECT CASE WHEN count(definition) = 2 THEN jsonb_agg(definition ORDER BY side) END
+        FROM (SELECT side, CASE WHEN (own ->> 'srid')::integer IS DISTINCT FROM e.srid AND EXISTS (SELECT FROM @postgis@.spatial_ref_sys r WHERE r.srid = e.srid)
+                                THEN pgtrans._system(e.srid) ELSE own END
+              FROM (VALUES (1, s.source_srid, s.parameters -> 'source'), (2, s.target_srid, s.parameters -> 'target')) e (side, srid, own)
+        ) ends (side, definition)));
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans._require_new_set_name(name text) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -146,6 +162,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET extra_float_digits
         'accuracy', s.accuracy, 'origin', s.origin, 'is_default', s.is_default,
         'area', (SELECT ARRAY[@postgis@.st_xmin(b), @postgis@.st_ymin(b), @postgis@.st_xmax(b), @postgis@.st_ymax(b)]
                  FROM @postgis@.box3d(s.area) b WHERE b IS NOT NULL))
+        || CASE WHEN ends IS NULL THEN '{}' ELSE jsonb_build_object('ends', ends) END
+    FROM pgtrans._set_ends(s) ends
 $$;
 
 -- owner is the role for which the daemon stores the set, or 0 for the caller.

@@ -118,7 +118,15 @@ func (o Order) gridSet() (*paramset.Built, error) {
 	load := func(source, target *geodesy.System) (*paramset.Built, error) {
 		return paramset.FromGrid(filepath.Base(o.Grid), paramset.GridFile{Path: o.Grid, Data: data, Source: source, Target: target})
 	}
-	if o.From.SameDatum(o.To) || o.GridFrom != nil && o.GridFrom.SameDatum(o.From) {
+	if o.From.SameDatum(o.To) {
+		// WGS 84 and ETRS89 differ in their ellipsoids.
+		g := cmp.Or(o.GridFrom, o.From)
+		if o.Inverse || !g.Equal(o.From) && g.Equal(o.To) || g.Ellipsoid() != o.From.Ellipsoid() && g.Ellipsoid() == o.To.Ellipsoid() {
+			return load(o.To, o.From)
+		}
+		return load(o.From, o.To)
+	}
+	if o.GridFrom != nil && o.GridFrom.SameDatum(o.From) {
 		return load(o.From, o.To)
 	}
 	backward, backErr := load(o.To, o.From)

@@ -64,7 +64,7 @@ func (find Systems) Ends(set *paramset.Built, from, to *geodesy.System) (*geodes
 		source = cmp.Or(from, to, source)
 		target = source
 	case source.Datum() == target.Datum():
-		if !source.Equal(target) && (from != nil && from.Equal(target) || to != nil && to.Equal(source)) {
+		if cmp.Or(from, to) != nil && set.Position.Backwards(cmp.Or(from, target), cmp.Or(to, source)) {
 			source, target = target, source
 		}
 	case from != nil && from.Datum() == target.Datum(), to != nil && to.Datum() == source.Datum():

@@ -101,7 +101,7 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 	if _, err := geodesy.NewTransformer(j.From, j.To, geodesy.Options{Set: j.Set.Position, HeightSet: j.Set.Heights, Heights: j.Heights}); err != nil {
 		return nil, err
 	}
-	backwards := j.backwards()
+	backwards := j.Set.Position != nil && j.Set.Position.Backwards(j.From, j.To)
 	if backwards {
 		j.From, j.To = j.To, j.From
 	}
@@ -126,19 +126,6 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 	// in grids and its shorter series. The result is rounded up to 0.1 mm.
 	j.Error = math.Ceil((1.1*j.worst+5e-5)*1e4) / 1e4
 	return &j.Result, nil
-}
-
-func (j *job) backwards() bool {
-	s := j.Set
-	switch {
-	case s.Heights != nil:
-		return false
-	case s.SourceDatum != s.TargetDatum:
-		return j.From.Datum() != s.SourceDatum
-	case s.Source != nil && math.Abs(j.From.Ellipsoid().A-s.Source.Ellipsoid().A) > 1e-3:
-		return true // two unknown datums, told apart by their ellipsoids
-	}
-	return s.Source != nil && !j.From.Equal(j.To) && j.From.Equal(s.Target) && j.To.Equal(s.Source)
 }
 
 // Formats lists the forms in which a set can leave.

@@ -103,7 +103,27 @@ func (s *Set) Build() (*Built, error) {
 	if err != nil {
 		return nil, err
 	}
+	b.directBySRIDs()
 	return b, nil
+}
+
+// directBySRIDs gives a set within one datum its direction, unless its
+// parameters hold the systems that it was made between.
+func (b *Built) directBySRIDs() {
+	if b.Position == nil || b.SourceDatum != b.TargetDatum || b.Fit != nil && b.Fit.Ends != nil {
+		return
+	}
+	end := func(srid *int, own *geodesy.System) *geodesy.System {
+		if srid != nil && (own == nil || own.Definition().SRID != *srid) {
+			if system, err := geodesy.BuiltinSystem(*srid); err == nil {
+				return system
+			}
+		}
+		return own
+	}
+	if source, target := end(b.SourceSRID, b.Source), end(b.TargetSRID, b.Target); source != nil && target != nil {
+		b.Position = b.Position.Between(source, target)
+	}
 }
 
 func (s *Set) accuracy() float64 {

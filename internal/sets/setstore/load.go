@@ -2,6 +2,7 @@ package setstore
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 
 	"github.com/pgtrans/pgtrans/geodesy"
@@ -51,6 +52,13 @@ func build(ctx context.Context, store repository.Store, row repository.Parameter
 	built, err := set.Build()
 	if err == nil && (built.Heights != nil) != (row.Kind == paramset.Height) {
 		return nil, fmt.Errorf("parameter set %q: method %q does not make a set of kind %s", row.Name, row.Method, row.Kind)
+	}
+	var ends *[2]geodesy.Definition
+	if err == nil && row.Ends != nil {
+		err = json.Unmarshal(row.Ends, &ends)
+	}
+	if err == nil && ends != nil {
+		built.Position, err = built.Position.BetweenDefinitions(*ends)
 	}
 	return built, err
 }
