@@ -25,6 +25,7 @@ type fitFlags struct {
 	targetColumns, name, save    string
 	report, reportFormat, lang   string
 	sourceHeights, targetHeights string
+	areaMargin                   float64
 }
 
 func fitCommand() *cobra.Command {
@@ -53,6 +54,7 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.BoolVar(&o.Snoop, "snoop", false, "take out the worst point and fit again until none is suspect")
 	flags.Float64Var(&o.NVLimit, "nv-limit", 0, "`limit` of normalised residuals (default 3.3)")
 	flags.Float64Var(&o.ResidualLimit, "residual-limit", 0, "limit of residuals in `metres` (default 0.03)")
+	flags.Float64Var(&f.areaMargin, "area-margin", 0, "`metres` around the control points in which the set applies, or inf (default: 5000, or their extent if larger)")
 	flags.BoolVar(&o.Convert, "convert", false, "carry the source into the target's projection before a plane fit")
 	flags.String("via", "", "like --convert, into this projected `system`")
 	flags.Float64Var(&o.SourceUndulation, "source-undulation", 0, "`metres` that make the source's heights ellipsoidal, in a spatial fit")
@@ -181,6 +183,9 @@ func (f *fitFlags) completeOptions(cmd *cobra.Command, source, target standalone
 			return nil, err
 		}
 		return set.Heights, nil
+	}
+	if cmd.Flags().Changed("area-margin") {
+		f.options.AreaMargin = &f.areaMargin
 	}
 	if f.options.Via, err = parseSystem(cmd, "via", builtinSystems); err != nil {
 		return err

@@ -34,6 +34,22 @@ func Hull(points []Position) []Position {
 	return ring
 }
 
+// HullDistance returns how far a position lies outside the hull of the control points.
+func (f *Field) HullDistance(p Position) float64 {
+	if f.Inside(p) {
+		return 0
+	}
+	least := math.Inf(1)
+	for _, e := range f.hull.edges {
+		nearest := Position{e.x, e.y}
+		if end := (Position{e.x + e.dx, e.y + e.dy}); end != nearest {
+			nearest = along(nearest, end, nearestShare(nearest, end, p))
+		}
+		least = min(least, distance(p, nearest))
+	}
+	return least
+}
+
 // hull tests positions against a convex polygon widened by a margin.
 type hull struct {
 	edges  []hullEdge

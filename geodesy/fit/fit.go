@@ -140,7 +140,7 @@ func (f *fitting) distribute(ctx context.Context, t *Transformation, e *estimate
 		return nil, err
 	}
 	t.Distribution = solver.Spec(residuals)
-	t.Distribution.Margin = f.margin()
+	t.Distribution.Margin, t.AreaMargin = f.margin(), f.areaMargin(t.Distribution.Hull)
 	return leaveOneOut(ctx, &f.Options, e, solver, residuals)
 }
 

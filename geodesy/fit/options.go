@@ -80,6 +80,7 @@ const (
 	// DefaultSigma is a point error of 0.03 m, shared between two axes.
 	DefaultSigma         = 0.03 / math.Sqrt2
 	DefaultResidualLimit = 0.03
+	DefaultAreaMargin    = 5000.0
 )
 
 // Point is a named point, easting or longitude first.
@@ -117,6 +118,10 @@ type Options struct {
 	// ResidualLimit bounds the length of a residual in metres. 0 means
 	// DefaultResidualLimit.
 	ResidualLimit float64
+	// AreaMargin is how far outside the hull of the control points the set
+	// applies, in metres. Nil means DefaultAreaMargin, or the hull's diameter if
+	// that is larger. Half the Earth's circumference or more means everywhere.
+	AreaMargin *float64
 	// SkipLeaveOneOut saves the time for the leave-one-out errors of the points
 	// in use. The accuracy is then the a priori one.
 	SkipLeaveOneOut bool
@@ -157,6 +162,8 @@ func (o Options) withDefaults() (Options, error) {
 		return o, refuse(BadOption, nil, "", "sigma must be between %g and %g m, not %g", minSigma, maxSigma, o.Sigma)
 	case !finite(o.NVLimit+o.ResidualLimit) || o.NVLimit < 0 || o.ResidualLimit < 0:
 		return o, refuse(BadOption, nil, "", "the limits must be positive numbers, not %g and %g m", o.NVLimit, o.ResidualLimit)
+	case o.AreaMargin != nil && !(*o.AreaMargin >= 0):
+		return o, refuse(BadOption, nil, "", "the area's margin must be zero or more metres, not %g", *o.AreaMargin)
 	case !finite(o.SourceUndulation+o.TargetUndulation) || max(math.Abs(o.SourceUndulation), math.Abs(o.TargetUndulation)) > 1000:
 		return o, refuse(BadOption, nil, "", "an undulation must be between -1000 and 1000 m")
 	case o.Convert && o.Via != nil:

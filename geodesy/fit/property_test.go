@@ -286,7 +286,7 @@ func TestStoredFormLandsInvertsAndKeepsItsBits(t *testing.T) {
 		t.Helper()
 		for _, method := range distribute.Methods() {
 			s := simulate(t, r, model, 60, 0.03)
-			result := mustFit(t, s.source, s.target, Options{Model: model, Distribution: method})
+			result := mustFit(t, s.source, s.target, Options{Model: model, Distribution: method, AreaMargin: new(20e3)})
 			text, err := json.Marshal(result)
 			if err != nil {
 				t.Fatal(err)

@@ -21,11 +21,12 @@ type step struct {
 	metre             float64
 	geocentric, exact bool
 	field             *distribute.Field
+	areaMargin        *float64
 }
 
 func (t *Transformation) step(spec distribute.Spec) (*step, error) {
 	s := &step{
-		dimensions: t.Model.Dimensions(), origin: t.Origin, offset: t.Offset, geocentric: t.Geocentric,
+		dimensions: t.Model.Dimensions(), origin: t.Origin, offset: t.Offset, geocentric: t.Geocentric, areaMargin: t.AreaMargin,
 		linear: t.linear(), back: t.linear().inverse(), chart: [2]vector{t.Chart[0], t.Chart[1]},
 	}
 	if !(matrix{s.origin, s.offset, s.chart[0].plus(s.chart[1])}).finite() || !s.linear.finite() || !s.back.finite() {
@@ -65,6 +66,7 @@ var (
 // opposite of the one that going forward adds.
 func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Correction, error) {
 	var q, c geodesy.Point
+	var at distribute.Position
 	var inside bool
 	target := p
 	if inverse {
@@ -73,13 +75,12 @@ func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Corr
 		if !ok && found.c.finite() {
 			return p, geodesy.Correction{}, errFolded
 		}
-		inside, c = s.field.Inside(found.at), minus(geodesy.Point{}, &found.c)
+		at, inside, c = found.at, s.field.Inside(found.at), minus(geodesy.Point{}, &found.c)
 		q = plus(product3(&s.back, minus(minus(p, &s.offset), &found.c)), &s.origin)
 	} else {
 		reduced := minus(p, &s.origin)
 		x, y := dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)
-		if s.exact {
-			at := distribute.Position{x, y}
+		if at = (distribute.Position{x, y}); s.exact {
 			c, inside = plus(c, new(s.correction(at))), s.field.Inside(at)
 		} else {
 			c.X, c.Y, c.Z, inside = s.field.Lookup(x, y)
@@ -90,6 +91,9 @@ func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Corr
 	}
 	if !finite(q.X + q.Y + q.Z) {
 		return p, geodesy.Correction{}, errNotFinite
+	}
+	if !s.covers(at, inside, target) {
+		return p, geodesy.Correction{}, errOutsideArea
 	}
 	if s.geocentric {
 		c = product3(new(horizon(vector{target.X, target.Y, target.Z})), c)

@@ -36,6 +36,9 @@ type Transformation struct {
 	// spatial model, otherwise X and Y, in metres if Source is geographic.
 	Chart        [2][3]float64   `json:"chart"`
 	Distribution distribute.Spec `json:"distribution"`
+	// AreaMargin is how far outside the hull of the distribution the set still
+	// applies, in the units of Chart. Nil is everywhere.
+	AreaMargin *float64 `json:"area_margin,omitempty"`
 	// Level replaces Distribution for points that a spatial model takes at
 	// ReferenceHeight. It is made from the control points moved to that height,
 	// so that they meet their targets there as well.

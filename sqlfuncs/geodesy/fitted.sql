@@ -1,6 +1,15 @@
 -- Fitted sets for pgtrans.transform(). Packages geodesy/fit and geodesy/distribute describe the stored form and the
 -- methods. Every vertex visits every control point.
 
+-- The hull of a distribution, in the chart.
+CREATE OR REPLACE FUNCTION pgtrans._hull(spec jsonb) RETURNS @postgis@.geometry
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+BEGIN
+    RETURN @postgis@.st_convexhull(@postgis@.st_collect(ARRAY(
+        SELECT @postgis@.st_makepoint((corner -> 0)::float8, (corner -> 1)::float8) FROM jsonb_array_elements(spec -> 'hull') corner)));
+END
+$$;
+
 -- Loads a fit with its distribution, or with the one for kept heights if level is set and the fit has one.
 CREATE OR REPLACE FUNCTION pgtrans._load_fit(name text, stored jsonb, level boolean) RETURNS pgtrans._fitted
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
@@ -21,6 +30,9 @@ BEGIN
     fit.chart := pgtrans._numbers(stored -> 'chart') || '{0,0,0}'::float8[];
     fit.field := ROW(spec ->> 'method', points[:][1:1], points[:][2:2], vectors[:][1:1], vectors[:][2:2], vectors[:][3:3],
                      pgtrans._numbers(spec -> 'triangles'), pgtrans._numbers(spec -> 'boundary'), pgtrans._numbers(spec -> 'outline'));
+    fit.hull := pgtrans._hull(spec);
+    fit.area_margin := (stored -> 'area_margin')::float8 + (spec -> 'margin')::float8;
+    fit.geocentric := stored ? 'geocentric';
     RETURN fit;
 END
 $$;
@@ -169,22 +181,78 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._apply_fit(fit pgtrans._fitted, backwards boolean, p float8[]) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
-    reduced float8[];
-    c float8[];
+    place float8[];
+    q float8[];
 BEGIN
     IF backwards THEN
-        p := pgtrans._plus(p, -1, fit.offsets);
-        reduced := pgtrans._times(fit.back, p);
-        c := pgtrans._correction(fit.field, pgtrans._undo_correction(fit, pgtrans._times(fit.chart, reduced)));
-        p := pgtrans._plus(p, -1, c);
-        p := pgtrans._times(fit.back, p);
-        RETURN pgtrans._plus(p, 1, fit.origin);
+        q := pgtrans._plus(p, -1, fit.offsets);
+        place := pgtrans._times(fit.back, q);
+        place := pgtrans._undo_correction(fit, pgtrans._times(fit.chart, place));
+        q := pgtrans._plus(q, -1, pgtrans._correction(fit.field, place));
+        q := pgtrans._times(fit.back, q);
+        q := pgtrans._plus(q, 1, fit.origin);
+    ELSE
+        q := pgtrans._plus(p, -1, fit.origin);
+        place := pgtrans._times(fit.chart, q);
+        q := pgtrans._times(fit.matrix, q);
+        q := pgtrans._plus(q, 1, pgtrans._correction(fit.field, place));
+        q := pgtrans._plus(q, 1, fit.offsets);
+        p := q;
     END IF;
-    reduced := pgtrans._plus(p, -1, fit.origin);
-    c := pgtrans._correction(fit.field, pgtrans._times(fit.chart, reduced));
-    p := pgtrans._times(fit.matrix, reduced);
-    p := pgtrans._plus(p, 1, c);
-    RETURN pgtrans._plus(p, 1, fit.offsets);
+    -- p is in the target now. A horizon also shows the far side of the Earth.
+    IF fit.area_margin IS NOT NULL AND (NOT @postgis@.st_dwithin(fit.hull, @postgis@.st_makepoint(place[1], place[2]), fit.area_margin)
+            OR fit.geocentric AND p[1] * fit.offsets[1] + p[2] * fit.offsets[2] + p[3] * fit.offsets[3] <= 0) THEN
+        RAISE numeric_value_out_of_range USING MESSAGE = format(
+            'set "%s": the point is outside the set''s area, too far from its control points; '
+            'use a set that was made for this place, or fit with a larger area_margin', fit.name);
+    END IF;
+    RETURN q;
+END
+$$;
+
+-- Warns if a fit without an area is to be used where a new one would not apply. It tells whether it did.
+CREATE OR REPLACE FUNCTION pgtrans._warn_if_far(r pgtrans._route, p float8[]) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    s pgtrans.parameter_set;
+    stored jsonb;
+    here pgtrans._crs;
+    own pgtrans._crs;
+    backwards boolean;
+    matrix float8[];
+    q float8[];
+    hull @postgis@.geometry;
+    metres float8; -- in a unit of the chart
+    away float8;
+    far boolean := false;
+BEGIN
+    FOREACH s IN ARRAY ARRAY[r.set, r.height_set] LOOP
+        CONTINUE WHEN (s.parameters ? 'chart' AND NOT s.parameters ? 'area_margin') IS NOT TRUE;
+        stored := s.parameters - '';
+        here := r.source;
+        own := CASE s.kind WHEN 'height' THEN r.lookup ELSE r.entry END;
+        backwards := s.kind = 'position' AND r.backwards;
+        CONTINUE WHEN own.method IS NULL OR (own.method = 'local') <> (here.method = 'local');
+        -- A surface on the target's datum is looked up without the shift, which is small beside these distances.
+        q := (pgtrans._try_leg(here, own, NULL, 'geocent' IN (here.method, own.method), p)).result;
+        CONTINUE WHEN q IS NULL;
+        matrix := pgtrans._numbers(stored -> 'matrix');
+        q := pgtrans._plus(q, -1, pgtrans._numbers(stored -> CASE WHEN backwards THEN 'offset' ELSE 'origin' END));
+        IF backwards THEN
+            q := pgtrans._times(pgtrans._inverse(matrix), q);
+        END IF;
+        q := pgtrans._times(pgtrans._numbers(stored -> 'chart') || '{0,0,0}'::float8[], q);
+        hull := pgtrans._hull(stored -> 'distribution');
+        metres := CASE s.kind WHEN 'height' THEN 1 ELSE sqrt(matrix[1][1] ^ 2 + matrix[2][1] ^ 2 + matrix[3][1] ^ 2) END;
+        away := metres * @postgis@.st_distance(hull, @postgis@.st_makepoint(q[1], q[2]));
+        IF away > greatest(5000, metres * @postgis@.st_maxdistance(hull, hull)) THEN
+            far := true;
+            RAISE WARNING USING MESSAGE = format('%s lies %s km from the control points of parameter set %L, which has no area to refuse it',
+                                                 pgtrans._point_label(p), round(away / 1000), s.name),
+                HINT = 'So far away a fit can be wrong by many metres. Use a set that was made for this place.';
+        END IF;
+    END LOOP;
+    RETURN far;
 END
 $$;
 

@@ -113,6 +113,9 @@ BEGIN
             z := pgtrans._float(substr(wkb, at + 17, 8));
         END IF;
         p := ARRAY[pgtrans._float(substr(wkb, at + 1, 8)), pgtrans._float(substr(wkb, at + 9, 8)), z];
+        IF done = 0 AND (entry.method IS NOT NULL AND fit.area_margin IS NULL OR lifts AND surface.area_margin IS NULL) THEN
+            PERFORM pgtrans._warn_if_far(r, p);
+        END IF;
         IF near.method <> source.method THEN
             p := pgtrans._leg(source, near, NULL, true, p, NULL);
         END IF;

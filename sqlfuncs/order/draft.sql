@@ -66,24 +66,49 @@ CREATE OR REPLACE FUNCTION pgtrans._source_typmod(c pgtrans.conversion) RETURNS 
 LANGUAGE sql STABLE
 RETURN (SELECT typmod FROM pgtrans._geometry_columns((c).source_table) WHERE name = (c).source_column);
 
+-- The first vertex of each of the column's first rows. Reading them also shows now whether the caller may.
+CREATE OR REPLACE FUNCTION pgtrans._sample(c pgtrans.conversion, size integer) RETURNS @postgis@.geometry[]
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    query text := pgtrans._fill($sql$
+        SELECT ARRAY(SELECT coalesce((SELECT (@postgis@.st_dumppoints(s.shape)).geom LIMIT 1), s.shape)
+                     FROM (SELECT {{source}} AS shape FROM {{table}} WHERE {{source}} IS NOT NULL LIMIT {{rows}}) s)$sql$,
+        jsonb_build_object('source', quote_ident(c.source_column), 'table', c.source_table, 'rows', size));
+    sample @postgis@.geometry[];
+BEGIN
+    PERFORM set_config('search_path', pgtrans._path_of(c), true);
+    EXECUTE query INTO sample;
+    -- Rolling back releases the lock on the table, for which a second order at the same time would wait.
+    RAISE SQLSTATE 'PT003';
+EXCEPTION WHEN SQLSTATE 'PT003' THEN
+    RETURN sample;
+END
+$$;
+
 -- The column's declared SRID, else the commonest of its first rows, else NULL. Rows in other systems are resolved one by one.
 CREATE OR REPLACE FUNCTION pgtrans._source_srid(c pgtrans.conversion, typmod integer) RETURNS integer
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     srid integer := nullif(@postgis@.postgis_typmod_srid(typmod), 0);
-    sample text := pgtrans._fill($sql$
-        SELECT pg_catalog.mode() WITHIN GROUP (ORDER BY srid)
-        FROM (SELECT @postgis@.st_srid({{source}}) AS srid FROM {{table}} WHERE {{source}} IS NOT NULL LIMIT {{rows}}) s$sql$,
-        jsonb_build_object('source', quote_ident(c.source_column), 'table', c.source_table, 'rows', CASE WHEN srid IS NULL THEN 200 ELSE 0 END));
-    sampled integer;
+    sample @postgis@.geometry[] := pgtrans._sample(c, CASE WHEN srid IS NULL THEN 200 ELSE 0 END);
 BEGIN
-    -- Run even where the SRID is declared, to learn now whether the caller may read the column.
-    PERFORM set_config('search_path', pgtrans._path_of(c), true);
-    EXECUTE sample INTO sampled;
-    -- Rolling back releases the lock on the table, for which a second order at the same time would wait.
-    RAISE SQLSTATE 'PT003';
-EXCEPTION WHEN SQLSTATE 'PT003' THEN
-    RETURN coalesce(srid, sampled);
+    RETURN coalesce(srid, (SELECT mode() WITHIN GROUP (ORDER BY @postgis@.st_srid(p)) FROM unnest(sample) p));
+END
+$$;
+
+-- Tells the orderer now what the rows would suffer from.
+CREATE OR REPLACE FUNCTION pgtrans._preview(c pgtrans.conversion, source_srid integer) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    r pgtrans._route := pgtrans._plan_route(source_srid, c.target_srid, c.parameter_set, c.heights, c.inverse);
+    p @postgis@.geometry;
+BEGIN
+    IF EXISTS (SELECT FROM unnest(ARRAY[(r.set).parameters, (r.height_set).parameters]) stored WHERE stored ? 'chart' AND NOT stored ? 'area_margin') THEN
+        FOREACH p IN ARRAY pgtrans._sample(c, 200) LOOP
+            CONTINUE WHEN @postgis@.st_isempty(p) OR @postgis@.st_srid(p) <> source_srid;
+            EXIT WHEN pgtrans._warn_if_far(r, ARRAY[@postgis@.st_x(p), @postgis@.st_y(p), coalesce(@postgis@.st_z(p), 0)]);
+        END LOOP;
+    END IF;
 END
 $$;
 
@@ -124,6 +149,7 @@ BEGIN
     source_srid := pgtrans._source_srid(c, pgtrans._source_typmod(c));
     IF source_srid IS NOT NULL THEN
         c.recipe := pgtrans._recipe(source_srid, target_srid, parameter_set, c.heights, c.inverse);
+        PERFORM pgtrans._preview(c, source_srid);
     ELSE
         PERFORM pgtrans._system(target_srid),
                 CASE WHEN parameter_set IS NOT NULL THEN pgtrans._set(parameter_set) END,

@@ -7,7 +7,8 @@ CREATE OR REPLACE FUNCTION pgtrans.fit(
     snoop boolean DEFAULT false, nv_limit double precision DEFAULT 3.3, residual_limit double precision DEFAULT 0.03,
     convert boolean DEFAULT false, via_srid integer DEFAULT NULL,
     source_undulation double precision DEFAULT 0, target_undulation double precision DEFAULT 0,
-    source_heights text DEFAULT NULL, target_heights text DEFAULT NULL, height_kind text DEFAULT 'offset')
+    source_heights text DEFAULT NULL, target_heights text DEFAULT NULL, height_kind text DEFAULT 'offset',
+    area_margin double precision DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
 DECLARE
@@ -40,6 +41,9 @@ BEGIN
     ELSIF least(nv_limit, residual_limit) <= 0 OR greatest(nv_limit, residual_limit) >= 'Infinity' THEN
         RAISE invalid_parameter_value USING MESSAGE = 'nv_limit and residual_limit must be positive and finite',
             HINT = 'The defaults are 3.3 and 0.03 m.';
+    ELSIF area_margin NOT BETWEEN 0 AND 'Infinity' THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('area_margin cannot be %s', area_margin),
+            HINT = 'It is how many metres outside the control points the set applies. ''Infinity'' lifts the limit.';
     ELSIF greatest(abs(source_undulation), abs(target_undulation)) > 1000 THEN
         RAISE invalid_parameter_value USING MESSAGE = 'an undulation must be between -1000 and 1000 m',
             HINT = 'It is the ellipsoidal height less the levelled one.';
@@ -62,7 +66,8 @@ BEGIN
         'model', model, 'distribution', distribution, 'estimator', estimator, 'sigma', sigma,
         'exclude', exclude, 'check_points', check_points, 'snoop', snoop, 'nv_limit', nv_limit, 'residual_limit', residual_limit,
         'convert', convert, 'via_srid', via_srid, 'source_undulation', source_undulation, 'target_undulation', target_undulation,
-        'source_heights', source_heights, 'target_heights', target_heights, 'height_kind', height_kind)));
+        'source_heights', source_heights, 'target_heights', target_heights, 'height_kind', height_kind,
+        'area_margin', CASE WHEN area_margin > 1e9 THEN 1e9 ELSE area_margin END))); -- JSON has no infinity.
 END
 $$;
 COMMENT ON FUNCTION pgtrans.fit IS

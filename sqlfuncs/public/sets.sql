@@ -10,6 +10,11 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('parameter set %L does not join two datums', name),
             HINT = 'Name it in the call that needs it.';
     END IF;
+    IF is_default AND s.parameters ? 'chart' THEN
+        RAISE WARNING USING MESSAGE = format('parameter set %L is a fit, and now the default wherever %s meets %s', name, s.source_datum, s.target_datum),
+            DETAIL = CASE WHEN s.parameters ? 'area_margin' THEN 'Rows outside its area fail unless their order names another set.'
+                          ELSE 'It has no area, so far from its control points it gives wrong results.' END;
+    END IF;
     UPDATE pgtrans.parameter_set p SET is_default = false
     WHERE p.is_default AND set_default.is_default
       AND ARRAY[p.source_datum, p.target_datum] @> ARRAY[s.source_datum, s.target_datum];

@@ -37,6 +37,7 @@ type arguments struct {
 	SourceHeights    string            `json:"source_heights"`
 	TargetHeights    string            `json:"target_heights"`
 	HeightKind       string            `json:"height_kind"`
+	AreaMargin       *float64          `json:"area_margin"`
 }
 
 // Run does a job of pgtrans.fit, with the conditions on its source set.
@@ -87,7 +88,7 @@ func (a *arguments) options(ctx context.Context, store repository.Store) (o fit.
 		Model: a.Model, Estimator: a.Estimator, Distribution: a.Distribution, Sigma: a.Sigma,
 		Exclude: a.Exclude, Check: a.CheckPoints, Snoop: a.Snoop, NVLimit: a.NVLimit, ResidualLimit: a.ResidualLimit,
 		Convert: a.Convert, SourceUndulation: a.SourceUndulation, TargetUndulation: a.TargetUndulation,
-		Undulation: a.HeightKind == "undulation",
+		Undulation: a.HeightKind == "undulation", AreaMargin: a.AreaMargin,
 	}
 	if a.ViaSRID != nil {
 		if o.Via, err = setstore.System(ctx, store, *a.ViaSRID); err != nil {

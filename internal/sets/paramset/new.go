@@ -41,7 +41,7 @@ func (s *Set) setSystems(source, target *geodesy.System) {
 
 // FromFit returns the set of a fit between points in the given systems.
 func FromFit(name string, t *fit.Transformation, source, target *geodesy.System) (*Set, error) {
-	s := &Set{Name: name, Kind: Position, Method: string(t.Model), Accuracy: &t.Accuracy, Origin: "fitted to control points"}
+	s := &Set{Name: name, Kind: Position, Method: string(t.Model), Accuracy: &t.Accuracy, Area: t.Bounds(), Origin: "fitted to control points"}
 	if t.Model.Dimensions() == 1 {
 		s.Kind = Height
 	}
