@@ -270,11 +270,14 @@ func TestKastoria(t *testing.T) {
 			near(t, string(method)+" landing", vector(c.Target).minus(r.Points[i+2].Result).length(), 0, 1e-5)
 			for _, p := range []geodesy.Point{asPoint(c.Source), asPoint(vector(c.Source).plus(vector{0.7, -1.1}))} {
 				q := through(t, forward, p)
-				start := through(t, back, q)
-				near(t, string(method)+" closure", gap(through(t, forward, start), q), 0, 1e-5)
-				if gap(start, p) > 1e-5 {
+				start, _, err := back.Point(q, false)
+				if err == nil {
+					near(t, string(method)+" closure", gap(through(t, forward, start), q), 0, 1e-5)
+					near(t, string(method)+" beside a fold", gap(start, p), 0, 1e-4)
+				}
+				if err != nil || gap(start, p) > 1e-5 {
 					if ambiguous++; len(folded) == 0 {
-						t.Errorf("%s: %s comes back %.3f m off, with no warning", method, c.Name, gap(start, p))
+						t.Errorf("%s: %s does not come back, with no warning: %v", method, c.Name, err)
 					}
 				}
 			}

@@ -3,6 +3,7 @@ package fit
 import (
 	"errors"
 	"math"
+	"sync"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
@@ -22,6 +23,7 @@ type step struct {
 	geocentric, exact bool
 	field             *distribute.Field
 	areaMargin        *float64
+	folding           func() *folding // made on the first way back
 }
 
 func (t *Transformation) step(spec distribute.Spec) (*step, error) {
@@ -36,6 +38,7 @@ func (t *Transformation) step(spec distribute.Spec) (*step, error) {
 	s.metre = min(1, s.pull[0].length(), s.pull[1].length())
 	var err error
 	s.field, err = distribute.New(spec)
+	s.folding = sync.OnceValue(func() *folding { return s.newFolding(spec) })
 	return s, err
 }
 
@@ -71,8 +74,9 @@ func (s *step) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Corr
 	target := p
 	if inverse {
 		reduced := product3(&s.back, minus(p, &s.offset))
-		found, ok := s.undo(distribute.Position{dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)})
-		if !ok && found.c.finite() {
+		goal := distribute.Position{dot(&s.chart[0], reduced), dot(&s.chart[1], reduced)}
+		found, ok := s.undo(goal)
+		if !ok && found.c.finite() || ok && s.ambiguous(goal, found) {
 			return p, geodesy.Correction{}, errFolded
 		}
 		at, inside, c = found.at, s.field.Inside(found.at), minus(geodesy.Point{}, &found.c)

@@ -146,7 +146,72 @@ BEGIN
 END
 $$;
 
--- Finds the place that its own correction moves to the goal, in the same stages as geodesy/fit.
+-- Whether another place than the one found is moved to the goal, by the search that geodesy/fit describes.
+CREATE OR REPLACE FUNCTION pgtrans._ambiguous(fit pgtrans._fitted, goal float8[], place float8[], metre float8) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    f pgtrans._field := fit.field;
+    shift float8[] := ARRAY[goal[1] - place[1], goal[2] - place[2], 0];
+    -- The rows of chart times back, which turn a correction into a shift.
+    u float8[] := ARRAY(SELECT fit.chart[1][1] * fit.back[1][i] + fit.chart[1][2] * fit.back[2][i] + fit.chart[1][3] * fit.back[3][i] FROM generate_series(1, 3) i);
+    v float8[] := ARRAY(SELECT fit.chart[2][1] * fit.back[1][i] + fit.chart[2][2] * fit.back[2][i] + fit.chart[2][3] * fit.back[3][i] FROM generate_series(1, 3) i);
+    control record;
+    ways float8[] := '{}';
+    way float8[];
+    share float8;
+    start float8[];
+    starts float8[] := '{}';
+    steep boolean := false;
+    other float8[];
+BEGIN
+    IF f.method = 'tin' THEN
+        -- The images of the control points, from the goal.
+        SELECT array_agg(ARRAY[x + u[1] * dx + u[2] * dy + u[3] * dz - goal[1], y + v[1] * dx + v[2] * dy + v[3] * dz - goal[2]]) INTO other
+        FROM unnest(f.x, f.y, f.dx, f.dy, f.dz) p (x, y, dx, dy, dz);
+        IF EXISTS (SELECT FROM generate_subscripts(f.triangles, 1) k, LATERAL (SELECT f.triangles[k][1] + 1, f.triangles[k][2] + 1, f.triangles[k][3] + 1) t (a, b, c)
+                   WHERE other[a][1] * other[b][2] < other[a][2] * other[b][1] AND other[b][1] * other[c][2] < other[b][2] * other[c][1]
+                     AND other[c][1] * other[a][2] < other[c][2] * other[a][1]) THEN
+            RETURN true;
+        END IF;
+    END IF;
+    FOR control IN
+        SELECT p.*, sqrt((x - place[1]) ^ 2 + (y - place[2]) ^ 2) AS away FROM unnest(f.x, f.y, f.dx, f.dy, f.dz) p (x, y, dx, dy, dz) ORDER BY away LIMIT 4
+    LOOP
+        way := CASE f.method WHEN 'multiquadric' THEN pgtrans._correction(f, ARRAY[control.x, control.y]) ELSE ARRAY[control.dx, control.dy, control.dz] END;
+        way := pgtrans._times(ARRAY[u, v, v], way);
+        IF control.away <= 4 * (pgtrans._plan_length(way) + pgtrans._plan_length(shift)) THEN
+            ways := ways || ARRAY[pgtrans._plus(shift, -1, way), ARRAY[control.x - place[1], control.y - place[2], 0]];
+        END IF;
+    END LOOP;
+    IF ways = '{}' THEN
+        RETURN false;
+    END IF;
+    FOREACH way SLICE 1 IN ARRAY ways || ARRAY[shift] LOOP
+        FOREACH share IN ARRAY '{1.3,1,0.8,0.5,0.25,0.1,0.02,-0.1,-0.5}'::float8[] LOOP
+            CONTINUE WHEN abs(share) * pgtrans._plan_length(way) <= 1e-4 * metre;
+            start := pgtrans._plus(place, share, way);
+            starts := starts || ARRAY[start];
+            other := pgtrans._chart_miss(fit, goal, start);
+            steep := steep OR pgtrans._plan_length(pgtrans._plus(other, share, way)) >= 0.5 * abs(share) * pgtrans._plan_length(way);
+        END LOOP;
+    END LOOP;
+    IF steep THEN
+        FOREACH start SLICE 1 IN ARRAY starts LOOP
+            other := pgtrans._refine(fit, goal, start, metre);
+            IF pgtrans._plan_length(pgtrans._plus(other, -1, place)) > 1e-4 * metre THEN
+                RETURN true;
+            END IF;
+        END LOOP;
+    END IF;
+    RETURN false;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._plan_length(v float8[]) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN sqrt(v[1] ^ 2 + v[2] ^ 2);
+
+-- Finds the one place that its own correction moves to the goal, in the same stages as geodesy/fit.
 CREATE OR REPLACE FUNCTION pgtrans._undo_correction(fit pgtrans._fitted, goal float8[]) RETURNS float8[]
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
@@ -158,20 +223,21 @@ DECLARE
     stage float8[];
     refined float8[];
 BEGIN
+    <<stages>>
     FOREACH stage SLICE 1 IN ARRAY '{{1,8},{0.3,40},{0.03,400}}'::float8[] LOOP
         FOR round IN 1..stage[2] LOOP
             miss := pgtrans._chart_miss(fit, goal, place);
-            IF miss[3] <= 1e-7 * metre THEN
-                RETURN place;
-            END IF;
+            refined := CASE WHEN miss[3] <= 1e-7 * metre THEN place END;
+            EXIT stages WHEN refined IS NOT NULL;
             EXIT WHEN miss[3] > 1e30;
             place := pgtrans._plus(place, stage[1], miss);
         END LOOP;
         refined := pgtrans._refine(fit, goal, place, metre);
-        IF refined IS NOT NULL THEN
-            RETURN refined;
-        END IF;
+        EXIT WHEN refined IS NOT NULL;
     END LOOP;
+    IF refined IS NOT NULL AND NOT pgtrans._ambiguous(fit, goal, refined, metre) THEN
+        RETURN refined;
+    END IF;
     RAISE data_exception USING
         MESSAGE = format('parameter set "%s": the distribution folds the map here, so the way back is not defined', fit.name),
         HINT = 'Look for close control points whose residuals disagree.';
