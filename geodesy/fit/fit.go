@@ -62,6 +62,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	if err != nil {
 		return nil, err
 	}
+	f.warnOfScale(r, e)
 	f.warnOfTests(r, removed)
 	f.warnOfGeometry(r, e, folded)
 	if r.Points, err = f.transformAll(ctx, t, e, source.Points); err != nil {

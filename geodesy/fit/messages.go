@@ -43,6 +43,11 @@ const (
 	CheckPointsMiss Code = "check_points_miss"
 	// Meridians: a plane fit leads from central meridian Value to Limit, in degrees.
 	Meridians Code = "meridians"
+	// ScaleNotAbsorbed: the two systems differ in scale by Value ppm, which the
+	// model cannot take up, and which makes Limit metres at the control points.
+	ScaleNotAbsorbed Code = "scale_not_absorbed"
+	// UnexplainedScale: the fitted scale is Value ppm, and that of the two systems Limit.
+	UnexplainedScale Code = "unexplained_scale"
 	// LargeArea: a plane fit covers Value km², more than Limit.
 	LargeArea Code = "large_area"
 	// Narrow: the control points lie in a strip Value metres wide and Limit long.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/lsq"
@@ -24,6 +25,47 @@ func above(controls []Control, role Role, limit float64, measure func(*Control) 
 		names = append(names, c.Name)
 	}
 	return names
+}
+
+// warnOfScale compares the model's scale with the one that the two systems
+// have between them at the control points.
+func (f *fitting) warnOfScale(r *Result, e *estimate) {
+	// What datums, old networks and heights above the ellipsoid can add.
+	const tolerancePPM = 100
+	from, to := f.from.working, f.to.working
+	if len(e.axes) == 1 || from.Kind() == geodesy.Local || to.Kind() == geodesy.Local {
+		return
+	}
+	source, sourceErr := from.AreaScale(geodesy.Point{X: e.origin[0], Y: e.origin[1], Z: e.origin[2]})
+	target, targetErr := to.AreaScale(geodesy.Point{X: e.offset[0], Y: e.offset[1], Z: e.offset[2]})
+	if sourceErr != nil || targetErr != nil {
+		return
+	}
+	expected := (math.Sqrt(target/source) - 1) * 1e6
+	if f.Model == Translation2 || f.Model == Rigid3 {
+		var radius float64
+		for _, p := range e.pairs {
+			radius = max(radius, p.from.minus(e.origin).length())
+		}
+		if effect := math.Abs(expected) / 1e6 * radius; effect > f.Sigma {
+			f.warn(Warning{Code: ScaleNotAbsorbed, Value: expected, Limit: effect},
+				"the two systems differ in scale by %.0f ppm here, which %s cannot absorb and which puts up to %.3f m into the residuals; use similarity4, or the option convert",
+				expected, f.Model, effect)
+		}
+		return
+	}
+	prior := 1e6 / math.Sqrt(trace(momentsOf(e.pairs).source))
+	for _, p := range r.Parameters {
+		ppm, sigma := p.Value, p.Sigma
+		if p.Unit == unitFactor {
+			ppm, sigma = (ppm-1)*1e6, sigma*1e6
+		}
+		if strings.HasPrefix(p.Name, "scale") && math.Abs(ppm-expected) > tolerancePPM+lsq.DefaultLimit*max(sigma, prior) {
+			f.warn(Warning{Code: UnexplainedScale, Value: ppm, Limit: expected},
+				"the fitted scale is %.0f ppm, and the two systems explain %.0f ppm; check the SRIDs, the units and that equal names mean the same point", ppm, expected)
+			return
+		}
+	}
 }
 
 func (f *fitting) warnOfTests(r *Result, removed []*pair) {

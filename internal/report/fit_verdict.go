@@ -25,6 +25,10 @@ func (b fitReport) level(w fit.Warning) Level {
 		if _, explained := b.byChance(w); !explained {
 			return Failed
 		}
+	case fit.ScaleNotAbsorbed:
+		if b.r.Statistics.Summary.Rejected || b.r.Statistics.MaxNV > b.r.NVLimit {
+			return Failed
+		}
 	case fit.Folds, fit.UpsideDown, fit.CheckPointsMiss:
 		return Failed
 	}
@@ -73,6 +77,8 @@ func (b fitReport) headline(warnings []fit.Warning) string {
 		case w.Code == fit.Suspects:
 			return l.F("%s control points are suspected of gross errors, %s most of all.",
 				"In %s Passpunkten werden grobe Fehler vermutet, vor allem in %s.", l.Count(int64(len(w.Points))), w.Points[0])
+		case w.Code == fit.ScaleNotAbsorbed:
+			return l.T("The model cannot absorb the scales of the two systems.", "Das Modell kann den Maßstabsunterschied der beiden Systeme nicht aufnehmen.")
 		case w.Code == fit.CheckPointsMiss:
 			return l.T("The result misses its check points.", "Das Ergebnis verfehlt die Kontrollpunkte.")
 		}
@@ -138,6 +144,13 @@ func (b fitReport) note(w fit.Warning) string {
 		return l.F("The systems have different central meridians, %s° and %s°, which a plane model cannot follow. Convert strictly first.",
 			"Die Systeme haben verschiedene Mittelmeridiane, %s° und %s°; dem kann ein ebenes Modell nicht folgen. Vorab streng umformen.",
 			l.Number(w.Value, 2), l.Number(w.Limit, 2))
+	case fit.ScaleNotAbsorbed:
+		return l.F("The two systems differ in scale by %s ppm here, which puts up to %s into the residuals of a model without a scale. Use similarity4, or convert strictly first.",
+			"Die beiden Systeme unterscheiden sich hier im Maßstab um %s ppm; ohne Maßstab im Modell gehen davon bis zu %s in die Restklaffungen ein. similarity4 verwenden oder vorab streng umformen.",
+			l.Number(w.Value, 0), l.Length(w.Limit))
+	case fit.UnexplainedScale:
+		return l.F("The fitted scale is %s ppm, and the two systems explain %s ppm. Check the systems, the units and the points' names.",
+			"Der Maßstab beträgt %s ppm; die beiden Systeme erklären %s ppm. Systeme, Einheiten und Punktnamen prüfen.", l.Number(w.Value, 0), l.Number(w.Limit, 0))
 	case fit.LargeArea:
 		return l.F("The control points cover %s km², and a plane model suits up to %s km². Use a spatial model, or fit the area in parts.",
 			"Die Passpunkte umfassen %s km²; ein ebenes Modell eignet sich bis %s km². Ein räumliches Modell verwenden oder das Gebiet teilen.",
