@@ -1,6 +1,12 @@
 package geodesy
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
 
 // Heights says what Z means.
 type Heights int
@@ -14,6 +20,60 @@ const (
 	// transforms it. A coordinate without Z is treated as under KeepHeights.
 	EllipsoidalHeights
 )
+
+// ellipsoidal is the name of the heights of a geocentric or 3D geographic system.
+const ellipsoidal = "ellipsoidal height"
+
+var wktVertical = regexp.MustCompile(`(?i)VERT_?CR?S\s*\[\s*"([^"]*)"`)
+
+// heightsOf names the heights that a definition states, or returns "".
+func heightsOf(def Definition, kind Kind) string {
+	builtin3D := def.WKT == "" && slices.Contains([]int{4933, 4937, 4979, 9267}, def.SRID)
+	if kind == Geocentric || builtin3D || strings.Contains(strings.ToLower(def.WKT), `"`+ellipsoidal) {
+		return ellipsoidal
+	}
+	if m := wktVertical.FindStringSubmatch(def.WKT); m != nil {
+		return m[1]
+	}
+	if geoid, ok := splitProjString(def.Proj).take("geoidgrids"); ok {
+		return "height over " + geoid
+	}
+	return ""
+}
+
+// Levelled reports whether the system states heights that are not ellipsoidal.
+func (s *System) Levelled() bool { return s.heights != "" && s.heights != ellipsoidal }
+
+// checkHeights returns the error for a Z that o would take for, or turn into,
+// another kind of height than the systems state. With a height set, source is
+// the side without its surface.
+func (o Options) checkHeights(source, target *System) error {
+	from, to := source.heights, target.heights
+	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
+	var problem string
+	switch h := o.HeightSet; {
+	case h != nil:
+		backwards := h.Kind == Undulation && (from == ellipsoidal || target.Levelled())
+		if from != to && (backwards || h.From != nil && h.To != nil && (differ(from, h.From.heights) || differ(to, h.To.heights))) {
+			problem = fmt.Sprintf("height set %q does not lead from the one to the other; is inverse set as it should be?", h.Name)
+		}
+	case o.Heights == EllipsoidalHeights:
+		if from != to && (source.Levelled() || target.Levelled()) {
+			problem = "Z is not ellipsoidal on both sides; name a height set as heights"
+		}
+	case differ(from, to):
+		problem = "Z needs a height set; name one as heights, or keep to leave Z as it is"
+	case from == ellipsoidal && to == ellipsoidal && !source.SameDatum(target) && source.kind != Geocentric && target.kind != Geocentric:
+		problem = "the ellipsoids differ; set heights to ellipsoidal, or to keep to leave Z as it is"
+	}
+	if problem == "" {
+		return nil
+	}
+	if o.Inverse {
+		source, target = target, source
+	}
+	return fmt.Errorf("%s has %s and %s has %s, so %s", source, cmp.Or(source.heights, "any height"), target, cmp.Or(target.heights, "any height"), problem)
+}
 
 // HeightKind says between which heights a HeightSet converts.
 type HeightKind int
@@ -39,6 +99,8 @@ type HeightSet struct {
 	// Datum is the one whose ellipsoid an undulation refers to, if that is not
 	// the datum of System.
 	Datum Datum
+	// From and To are the systems between whose heights the surface was made, or nil.
+	From, To *System
 	// Surface is given Z = 0. The correction's Up is the part of metres that
 	// a fit distributed. It must be safe for concurrent use.
 	Surface func(Point) (metres float64, c Correction, err error)

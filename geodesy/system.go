@@ -56,6 +56,7 @@ type System struct {
 	datum      Datum
 	wgs84      bool
 	tie        string // what the PROJ string says of an unknown datum; see tieOf
+	heights    string // what the definition says of Z; see heightsOf
 	projection projection
 	meridian   angle
 	extent     rectangle // in metres from the origin
@@ -101,6 +102,7 @@ func onDatum(def Definition, g geometry, datum Datum) *System {
 		geometry: g, def: def, datum: datum.canonical(), wgs84: datum == wgs84,
 		meridian: fromDegrees(g.lon0), region: newRegion(datums[datum].area),
 	}
+	s.heights = heightsOf(def, g.kind)
 	if datum == UnknownDatum {
 		s.tie = tieOf(def.Proj)
 	}

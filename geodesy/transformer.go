@@ -16,6 +16,9 @@ type Options struct {
 	// side implies EllipsoidalHeights.
 	Heights   Heights
 	HeightSet *HeightSet
+	// CheckHeights refuses a coordinate with Z if the systems state their heights
+	// and the two fields above do not lead from the one to the other.
+	CheckHeights bool
 	// Inverse reverses what cannot tell its direction from the two systems: a
 	// Set with one datum on both sides, and any HeightSet. With neither it is
 	// an error.
@@ -36,6 +39,7 @@ type Transformer struct {
 	set            *Set
 	route          route
 	needsZ, fitted bool
+	refusesZ       error
 	reverse        *Transformer
 }
 
@@ -64,6 +68,10 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 	}
 	t := &Transformer{source: source, target: target, set: o.Set, route: r, needsZ: needsZ, fitted: fitted}
 	t.reverse = &Transformer{source: target, target: source, set: o.Set, route: r.reversed(), needsZ: needsZ, fitted: fitted, reverse: t}
+	if o.CheckHeights {
+		t.refusesZ = o.checkHeights(source, target)
+		t.reverse.refusesZ = t.refusesZ
+	}
 	if o.Inverse {
 		return t.reverse, nil
 	}
@@ -129,6 +137,9 @@ func (t *Transformer) Transform(flat []float64, layout Layout) (Outcome, error) 
 	}
 	if t.needsZ && !layout.HasZ() && len(flat) > 0 {
 		return out, ErrNeedsZ
+	}
+	if t.refusesZ != nil && layout.HasZ() && len(flat) > 0 {
+		return out, t.refusesZ
 	}
 	for i := range t.route {
 		var err error

@@ -60,7 +60,14 @@ func TestReleasedSQLStays(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, r release) {
 		released, _ := installedBy(t, r.binary)
 		today := cloneDatabase(t, cluster, pgtransTemplate)
-		t.Run("routines", func(t *testing.T) { wantKept(t, released.in(t).list(publicRoutines), today.in(t).list(publicRoutines)) })
+		t.Run("routines", func(t *testing.T) {
+			routines := released.in(t).list(publicRoutines)
+			// Heights that are not stated are still kept, except between systems that state different ones, where that was wrong.
+			for i, routine := range routines {
+				routines[i] = strings.Replace(routine, ", heights text DEFAULT 'keep'::text", ", heights text DEFAULT NULL::text", 1)
+			}
+			wantKept(t, routines, today.in(t).list(publicRoutines))
+		})
 		t.Run("columns", func(t *testing.T) { wantKept(t, released.in(t).list(publicColumns), today.in(t).list(publicColumns)) })
 	})
 }

@@ -47,7 +47,7 @@ func (s Store) TakenNames(ctx context.Context, set string, names []string) ([]st
 // AddPoints inserts points in their order. With an order, the daemon will transform them.
 func (s Store) AddPoints(ctx context.Context, set string, points []NamedPoint, order *Order) error {
 	var targetSRID *int
-	o := Order{Heights: "keep"}
+	var o Order
 	if order != nil {
 		o, targetSRID = *order, &order.TargetSRID
 	}

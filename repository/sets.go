@@ -61,7 +61,7 @@ func (s Store) System(ctx context.Context, srid int) (definition json.RawMessage
 type Order struct {
 	TargetSRID   int    `json:"target_srid"`
 	ParameterSet string `json:"parameter_set"` // empty for the default
-	Heights      string `json:"heights"`
+	Heights      string `json:"heights"`       // empty if not stated
 	Inverse      bool   `json:"inverse"`
 }
 

@@ -38,6 +38,15 @@ func parseSystem(cmd *cobra.Command, flag string, systems standalone.Systems) (*
 	return system, nil
 }
 
+// statedHeights returns the value of --heights if it was given. Only then does
+// keep hold between systems that state different heights.
+func statedHeights(cmd *cobra.Command) string {
+	if flag := cmd.Flag("heights"); flag.Changed {
+		return flag.Value.String()
+	}
+	return ""
+}
+
 // tell writes to standard error, which keeps standard output for data.
 func tell(cmd *cobra.Command, format string, args ...any) {
 	fmt.Fprintf(cmd.ErrOrStderr(), format+"\n", args...)

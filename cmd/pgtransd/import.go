@@ -65,6 +65,7 @@ func (f *importFlags) check(cmd *cobra.Command) (err error) {
 	case given("target-srid") && f.targetSet == "":
 		return usageErrorf(cmd, "--target-srid goes with --target-set; to have the points transformed, use --transform-to")
 	case f.transformTo != "":
+		f.order.Heights = statedHeights(cmd)
 		if f.order.TargetSRID, err = standalone.ParseSRID(f.transformTo); err != nil {
 			return usageErrorf(cmd, "--transform-to: %w", err)
 		}

@@ -43,6 +43,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 			if order.GridFrom, err = parseSystem(cmd, "grid-from", builtinSystems); err != nil {
 				return err
 			}
+			order.Heights = statedHeights(cmd)
 			route, err := order.Route()
 			if err != nil {
 				return err

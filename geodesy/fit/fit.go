@@ -218,7 +218,7 @@ func (f *fitting) transformAll(ctx context.Context, t *Transformation, e *estima
 }
 
 func (f *fitting) transformer(t *Transformation) (*geodesy.Transformer, error) {
-	var options geodesy.Options
+	options := geodesy.Options{CheckHeights: f.from.dimensions == 2} // a plane model leaves Z as it is
 	var err error
 	target := f.to.given
 	switch f.from.dimensions {

@@ -31,6 +31,10 @@ func newSides(source, target *geodesy.System, o *Options) (from, to *side, err e
 		}
 	}
 	for _, s := range []*side{to, from} {
+		if o.Model.Dimensions() == 3 && s.given.Levelled() && source.Levelled() != target.Levelled() && s.undulation == 0 && s.heights == nil {
+			return nil, nil, refuse(BadSystem, nil, "Give the "+s.name+"'s undulation, as a constant or a height set.",
+				"%s needs ellipsoidal heights, but the %s points are in %s, which states levelled ones", o.Model, s.name, s.given)
+		}
 		if err := s.prepare(o); err != nil {
 			return nil, nil, err
 		}

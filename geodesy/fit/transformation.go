@@ -90,7 +90,7 @@ func (t *Transformation) HeightSet(name string) (*geodesy.HeightSet, error) {
 	if s.dimensions != 1 {
 		return nil, fmt.Errorf("%q is not a height set: its model is %s", name, t.Model)
 	}
-	set := &geodesy.HeightSet{Name: name, System: source, Fitted: true, Surface: func(p geodesy.Point) (float64, geodesy.Correction, error) {
+	set := &geodesy.HeightSet{Name: name, System: source, From: source, To: target, Fitted: true, Surface: func(p geodesy.Point) (float64, geodesy.Correction, error) {
 		q, correction, err := s.Apply(p, false)
 		return q.Z, correction, err
 	}}

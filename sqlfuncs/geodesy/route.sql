@@ -139,7 +139,7 @@ DECLARE
     h pgtrans.parameter_set;
     r pgtrans._route;
 BEGIN
-    IF heights NOT IN ('keep', 'ellipsoidal') THEN
+    IF heights NOT IN ('', 'keep', 'ellipsoidal') THEN
         h := pgtrans._height_set(heights);
     END IF;
     s := pgtrans._choose_set(source, target, parameter_set, h.id IS NOT NULL);
@@ -160,6 +160,56 @@ BEGIN
             HINT = 'Keep levelled heights, or use a spatial set such as a helmert7 fit.';
     END IF;
     RETURN r;
+END
+$$;
+
+-- Names the heights that a system's definition states, or returns NULL.
+CREATE OR REPLACE FUNCTION pgtrans._heights_of(definition jsonb) RETURNS text
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    wkt text := lower((definition ->> 'wkt') COLLATE "C");
+BEGIN
+    RETURN CASE
+        WHEN definition ->> 'proj' LIKE '%proj=geocent%' OR wkt LIKE '%"ellipsoidal height%'
+             OR wkt IS NULL AND definition ->> 'srid' IN ('4933', '4937', '4979', '9267') THEN 'ellipsoidal height'
+        ELSE coalesce(CASE WHEN wkt LIKE '%vert%' THEN substring(definition ->> 'wkt' FROM '(?i)VERT_?CR?S[[:space:]]*[[][[:space:]]*"([^"]*)"') END,
+                      'height over ' || substring(definition ->> 'proj' FROM 'geoidgrids=([^[:space:]]*)')) END;
+END
+$$;
+
+-- Raises if a route would take Z for, or turn it into, another kind of height than its systems state.
+-- heights is empty if the caller did not state it.
+CREATE OR REPLACE FUNCTION pgtrans._check_heights(r pgtrans._route, heights text) RETURNS void
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    ellipsoidal CONSTANT text := 'ellipsoidal height';
+    source text := pgtrans._heights_of((r.source).definition);
+    target text := pgtrans._heights_of((r.target).definition);
+    -- The sides on which Z is without and with a height set's surface.
+    plain text := CASE r.height_sign WHEN -1 THEN target ELSE source END;
+    lifted text := CASE r.height_sign WHEN -1 THEN source ELSE target END;
+    h pgtrans.parameter_set := r.height_set;
+    problem text;
+BEGIN
+    IF heights = 'keep' OR coalesce(source, target) IS NULL THEN
+        RETURN;
+    END IF;
+    problem := CASE
+        WHEN h.id IS NOT NULL THEN CASE
+            WHEN source IS DISTINCT FROM target AND (h.parameters ? 'undulation' AND (plain = ellipsoidal OR lifted <> ellipsoidal)
+                OR h.method <> 'gtx' AND (plain <> pgtrans._heights_of(h.parameters -> 'source') OR lifted <> pgtrans._heights_of(h.parameters -> 'target')))
+            THEN format('height set "%s" does not lead from the one to the other; is inverse set as it should be?', h.name) END
+        WHEN heights = 'ellipsoidal' THEN CASE
+            WHEN source IS DISTINCT FROM target AND (source <> ellipsoidal OR target <> ellipsoidal)
+            THEN 'Z is not ellipsoidal on both sides; name a height set as heights' END
+        WHEN source <> target THEN 'Z needs a height set; name one as heights, or keep to leave Z as it is'
+        WHEN source = ellipsoidal AND target = ellipsoidal AND (r.source).datum <> (r.target).datum AND NOT r.ellipsoidal
+            THEN 'the ellipsoids differ; set heights to ellipsoidal, or to keep to leave Z as it is' END;
+    IF problem IS NOT NULL THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%s has %s and %s has %s, so %s',
+                (r.source).label, coalesce(source, 'any height'), (r.target).label, coalesce(target, 'any height'), problem),
+            HINT = 'A geoid as heights leads from levelled to ellipsoidal heights, and with inverse => true the other way.';
+    END IF;
 END
 $$;
 

@@ -103,6 +103,9 @@ DECLARE
     r pgtrans._route := pgtrans._plan_route(source_srid, c.target_srid, c.parameter_set, c.heights, c.inverse);
     p @postgis@.geometry;
 BEGIN
+    IF @postgis@.postgis_typmod_type(pgtrans._source_typmod(c)) ~ 'ZM?$' THEN
+        PERFORM pgtrans._check_heights(r, c.heights);
+    END IF;
     IF EXISTS (SELECT FROM unnest(ARRAY[(r.set).parameters, (r.height_set).parameters]) stored WHERE stored ? 'chart' AND NOT stored ? 'area_margin') THEN
         FOREACH p IN ARRAY pgtrans._sample(c, 200) LOOP
             CONTINUE WHEN @postgis@.st_isempty(p) OR @postgis@.st_srid(p) <> source_srid;
@@ -137,7 +140,8 @@ BEGIN
     c.side_columns := (pgtrans._result_columns(c.target_column))[2:4];
     c.target_srid := target_srid;
     c.parameter_set := parameter_set;
-    c.heights := coalesce(heights, 'keep');
+    -- Empty is not stated, which differs from keep only if the target states its heights.
+    c.heights := coalesce(heights, CASE WHEN pgtrans._heights_of(pgtrans._system(target_srid)) IS NULL THEN 'keep' ELSE '' END);
     c.inverse := coalesce(inverse, false);
     c.search_path := search_path;
     c.key_by_name := key.by_name;
@@ -153,7 +157,7 @@ BEGIN
     ELSE
         PERFORM pgtrans._system(target_srid),
                 CASE WHEN parameter_set IS NOT NULL THEN pgtrans._set(parameter_set) END,
-                CASE WHEN c.heights NOT IN ('keep', 'ellipsoidal') THEN pgtrans._height_set(c.heights) END;
+                CASE WHEN c.heights NOT IN ('', 'keep', 'ellipsoidal') THEN pgtrans._height_set(c.heights) END;
     END IF;
     RETURN c;
 END

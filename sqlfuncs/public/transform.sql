@@ -20,7 +20,7 @@ COMMENT ON FUNCTION pgtrans.accuracy IS
     'The stated accuracy in metres of going from one SRID to another. It is that of the set, and a metre more where WGS 84 is taken for ETRS89.';
 
 CREATE OR REPLACE FUNCTION pgtrans.transform(
-    geom @postgis@.geometry, srid integer, parameter_set text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false)
+    geom @postgis@.geometry, srid integer, parameter_set text DEFAULT NULL, heights text DEFAULT NULL, inverse boolean DEFAULT false)
 RETURNS @postgis@.geometry
 LANGUAGE plpgsql STABLE PARALLEL SAFE COST 10000 SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -39,7 +39,10 @@ BEGIN
     IF vertices.starts = '{}' THEN
         RETURN @postgis@.st_setsrid(geom, (pgtrans._crs_of(srid)).srid);
     END IF;
-    r := pgtrans._plan_route(@postgis@.st_srid(geom), srid, parameter_set, coalesce(heights, 'keep'), coalesce(inverse, false));
+    r := pgtrans._plan_route(@postgis@.st_srid(geom), srid, parameter_set, coalesce(heights, ''), coalesce(inverse, false));
+    IF has_z THEN
+        PERFORM pgtrans._check_heights(r, coalesce(heights, ''));
+    END IF;
     IF (r.set).method = 'ntv2' THEN
         PERFORM pgtrans._refuse_grid(r.set);
     ELSIF (r.height_set).method = 'gtx' THEN

@@ -136,7 +136,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._release_fitted_points() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    UPDATE pgtrans.point p SET target_srid = NULL, parameter_set = NULL, heights = 'keep', inverse = false
+    UPDATE pgtrans.point p SET target_srid = NULL, parameter_set = NULL, heights = DEFAULT, inverse = false
     WHERE p.set_id = OLD.id OR (p.status = 'failed' AND OLD.name IN (p.parameter_set, p.heights));
     RETURN OLD;
 END

@@ -70,6 +70,9 @@ func (f *Fitted) order(ctx context.Context, store repository.Store, job *reposit
 	case r.Model.Dimensions() == 1:
 		o = repository.Order{TargetSRID: r.SourceSRID, Heights: f.Name}
 	case r.Model.Dimensions() == 2:
+		if f.Target.System.Levelled() {
+			o.Heights = ""
+		}
 	case !levelledSource && !levelledTarget:
 		o.Heights = "ellipsoidal"
 	case !levelledTarget:

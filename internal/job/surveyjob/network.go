@@ -40,6 +40,12 @@ func Network(ctx context.Context, store repository.Store, job *repository.Claime
 	for _, p := range sets[0].Points {
 		measured[p.Name] = true
 	}
+	for i, heights := range []string{args.SourceHeights, args.ControlHeights} {
+		if heights == "" && sets[i].System.Levelled() && !sets[1-i].System.Levelled() {
+			return none, fmt.Errorf("set %q is in %s, which states levelled heights. Name their undulation as %s",
+				sets[i].Name, sets[i].System, []string{"source_heights", "control_heights"}[i])
+		}
+	}
 	source, sourceMatrix, err := networkSet(ctx, store, sets[0], sets[0].Points, args.Sigma, args.SourceHeights)
 	if err != nil {
 		return none, err

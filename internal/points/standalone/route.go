@@ -21,6 +21,7 @@ type Order struct {
 	// GridFrom is on the datum that a grid starts from, where its file leaves that open.
 	GridFrom *geodesy.System
 	// Heights is keep, ellipsoidal, or the path of a geoid (GTX) or an exported height set.
+	// Empty is keep, unless the systems state different heights.
 	Heights string
 	Inverse bool
 }
@@ -62,7 +63,7 @@ func (o Order) Route() (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := geodesy.Options{Inverse: o.Inverse}
+	options := geodesy.Options{Inverse: o.Inverse, CheckHeights: o.Heights != "keep"}
 	switch {
 	case o.Heights == "ellipsoidal":
 		options.Heights = geodesy.EllipsoidalHeights

@@ -108,7 +108,7 @@ func (c *Cache) build(ctx context.Context, text json.RawMessage) (*Route, error)
 		return nil, err
 	}
 	route := &Route{}
-	options := geodesy.Options{Inverse: recipe.Inverse}
+	options := geodesy.Options{Inverse: recipe.Inverse, CheckHeights: recipe.Heights != "keep" || recipe.HeightSet != nil}
 	if recipe.Heights == "ellipsoidal" {
 		options.Heights = geodesy.EllipsoidalHeights
 	}
