@@ -69,6 +69,7 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 				return usageErrorf(cmd, "%w", err)
 			}
 			a.notices = noticeWriter{cmd}
+			j.Heights = statedHeights(cmd)
 			return a.withDatabase(cmd.Context(), func(db *repository.DB) error { return j.run(cmd, db) })
 		},
 	}

@@ -131,7 +131,7 @@ func (j Job) order(l Language) Facts {
 			Fact{l.T("Parameter set", "Parametersatz"), set},
 			Fact{l.T("Heights", "Höhen"), cmp.Or(map[string]string{
 				"keep": l.T("kept as they are", "unverändert"), "ellipsoidal": l.T("ellipsoidal", "ellipsoidisch"),
-			}[c.Heights], l.F("by the set %s", "mit dem Satz %s", c.Heights))},
+			}[cmp.Or(c.Heights, "keep")], l.F("by the set %s", "mit dem Satz %s", c.Heights))},
 		)
 		if c.Inverse {
 			facts = append(facts, Fact{l.T("Direction", "Richtung"), l.T("inverse", "umgekehrt")})

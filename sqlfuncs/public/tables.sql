@@ -3,7 +3,7 @@
 
 CREATE OR REPLACE FUNCTION pgtrans.convert_table(
     source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
-    target_column text DEFAULT NULL, target_table text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false)
+    target_column text DEFAULT NULL, target_table text DEFAULT NULL, heights text DEFAULT NULL, inverse boolean DEFAULT false)
 RETURNS bigint
 LANGUAGE plpgsql AS $$
 BEGIN
@@ -18,7 +18,7 @@ COMMENT ON FUNCTION pgtrans.convert_table IS
 
 CREATE OR REPLACE FUNCTION pgtrans.watch(
     source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
-    target_column text DEFAULT NULL, heights text DEFAULT 'keep', inverse boolean DEFAULT false, notify text DEFAULT NULL)
+    target_column text DEFAULT NULL, heights text DEFAULT NULL, inverse boolean DEFAULT false, notify text DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql AS $$
 BEGIN

@@ -6,8 +6,8 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     SELECT w.id FROM pgtrans._watches_on(ordered.target_table, ordered.target_column) w
     WHERE (pgtrans._watched_columns(w.id, w.source_table))[1] = ordered.source_column AND pg_has_role(w.ordered_by, 'USAGE')
       AND (w.ordered_by = pgtrans._me() OR (pgtrans._access_of(w.ordered_by)).name IS NOT NULL)
-      AND (w.target_srid, w.parameter_set, w.heights, w.inverse)
-          IS NOT DISTINCT FROM (ordered.target_srid, ordered.parameter_set, ordered.heights, ordered.inverse)
+      AND (w.target_srid, w.parameter_set, w.inverse) IS NOT DISTINCT FROM (ordered.target_srid, ordered.parameter_set, ordered.inverse)
+      AND w.heights IN (ordered.heights, coalesce(nullif(ordered.heights, ''), 'keep'))
       AND (w.recipe -> 'set' = ordered.recipe -> 'set') IS NOT FALSE
 $$;
 
