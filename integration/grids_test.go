@@ -92,7 +92,7 @@ func TestGridLoad(t *testing.T) {
 	}
 	path := saveFile(t, "large.gsb", string(large.NTv2()))
 	wantText(t, offline(t, 1, "1 2", "transform", "--from", "4314", "--to", "4258", "--grid", path).stderr, "--grid-from")
-	db.cli(load(path, "--from", "4314", "--to", "4258", "--accuracy", "0.05")...)
+	db.cli(load(path, "--from", "4314", "--to", "4258", "--accuracy", "0.05", "--force")...)
 	db.cliFails(load(beta, "--from", "4314", "--to", "4258"), "already exists")
 
 	geoid := fixture.ProjGrid(t, "egm96_15.gtx")

@@ -166,7 +166,7 @@ func TestTransformConformsOnProjectionsAndShifts(t *testing.T) {
 	tr := newTrials(t)
 	const seven = `"tx": 577.326, "ty": 90.129, "tz": 463.919, "rx": 5.137, "ry": 1.474, "rz": 5.297, "scale_ppm": 2.4232`
 	tr.exec(`SELECT pgtrans.define_set('full', 4312, 4258, 'helmert', '{` + seven + `, "convention": "position_vector", "matrix": "full"}'),
-		pgtrans.define_set('pivot', 4312, 4258, 'helmert', '{` + seven + `, "convention": "coordinate_frame", "pivot": [4.2e6, 1e6, 4.7e6]}'),
+		pgtrans.define_set('pivot', 4312, 4258, 'helmert', '{` + seven + `, "convention": "coordinate_frame", "pivot": [4.2e6, 1e6, 4.7e6]}', force => true),
 		pgtrans.define_set('molodensky', 4312, 4258, 'molodensky', '{"tx": 590, "ty": 90, "tz": 470}'),
 		pgtrans.define_set('epoch', 4258, 4258, 'translation', '{"tx": 0.1, "ty": 0.2, "tz": 0.3}')`)
 	random := rand.New(rand.NewPCG(1, 2))

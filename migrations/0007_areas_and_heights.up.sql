@@ -3,8 +3,8 @@ ALTER TYPE pgtrans._fitted
     ADD ATTRIBUTE area_margin float8,       -- NULL for a set that applies everywhere
     ADD ATTRIBUTE geocentric boolean;
 
--- It gains an argument.
-DROP FUNCTION IF EXISTS pgtrans.fit;
+-- They gain an argument.
+DROP FUNCTION IF EXISTS pgtrans.fit, pgtrans.define_set;
 
 -- This comes last and gives way often, so that nobody waits behind its lock.
 DO $$

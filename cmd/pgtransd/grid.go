@@ -28,9 +28,9 @@ func (a *app) gridCommand() *cobra.Command {
 
 func (a *app) gridLoadCommand() *cobra.Command {
 	var (
-		name, origin      string
-		isDefault, offset bool
-		accuracy          float64
+		name, origin             string
+		isDefault, offset, force bool
+		accuracy                 float64
 	)
 	cmd := &cobra.Command{
 		Use:   "load FILE --name NAME --from SRID --to SRID",
@@ -73,7 +73,7 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
 					return err
 				}
 				set.Origin = cmp.Or(origin, set.Origin)
-				return addSet(cmd, db, set, isDefault)
+				return addSet(cmd, db, set, isDefault, force)
 			})
 		},
 	}
@@ -82,14 +82,18 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
 	flags.String("from", "", "any `SRID` on the datum that the grid starts from")
 	flags.String("to", "", "any `SRID` on the datum that an NTv2 grid leads to")
 	flags.BoolVar(&isDefault, "default", false, "use the grid between these datums unless a call names another set")
-	flags.Float64Var(&accuracy, "accuracy", 0, "the accuracy that the publisher states, in `metres`")
+	flags.Float64Var(&accuracy, "accuracy", 0, "the accuracy that the publisher states, in `metres` (default: that of an official grid)")
 	flags.StringVar(&origin, "origin", "", "who published the grid, as free `text` (default: the file's name)")
 	flags.BoolVar(&offset, "offset", false, "the GTX grid leads from one levelled height to another, and is no geoid")
+	flags.BoolVar(&force, "force", false, "take a grid or set although it is far from the published ones")
 	return cmd
 }
 
 // addSet stores a set and says how it is used.
-func addSet(cmd *cobra.Command, db *repository.DB, set *paramset.Built, isDefault bool) error {
+func addSet(cmd *cobra.Command, db *repository.DB, set *paramset.Built, isDefault, force bool) error {
+	if err := standalone.CheckPlausible(set, force); err != nil {
+		return err
+	}
 	id, err := setstore.Add(cmd.Context(), db, set.Set, isDefault)
 	if err != nil {
 		return err

@@ -23,8 +23,8 @@ func (a *app) setCommand() *cobra.Command {
 
 func (a *app) setImportCommand() *cobra.Command {
 	var (
-		name      string
-		isDefault bool
+		name             string
+		isDefault, force bool
 	)
 	cmd := &cobra.Command{
 		Use:     "import FILE",
@@ -37,11 +37,12 @@ func (a *app) setImportCommand() *cobra.Command {
 				return err
 			}
 			set.Name = cmp.Or(name, set.Name)
-			return a.withDatabase(cmd.Context(), func(db *repository.DB) error { return addSet(cmd, db, set, isDefault) })
+			return a.withDatabase(cmd.Context(), func(db *repository.DB) error { return addSet(cmd, db, set, isDefault, force) })
 		},
 	}
 	cmd.Flags().StringVar(&name, "name", "", "store the set under this `name` instead of its own")
 	cmd.Flags().BoolVar(&isDefault, "default", false, "make it the default between its datums")
+	cmd.Flags().BoolVar(&force, "force", false, "take a grid or set although it is far from the published ones")
 	return cmd
 }
 

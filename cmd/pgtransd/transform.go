@@ -68,6 +68,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 	flags.String("grid-from", "", "a `system` on the datum that a grid starts from, if its file does not tell")
 	flags.StringVar(&order.Heights, "heights", "keep", "keep, ellipsoidal, or the `file` of a geoid (.gtx) or height set (.json) to add to the heights")
 	flags.BoolVar(&order.Inverse, "inverse", false, "reverse a set whose two sides are the same system, and subtract a geoid or height set")
+	flags.BoolVar(&order.Force, "force", false, "take a grid or set although it is far from the published ones")
 	in.add(cmd)
 	in.addSide(cmd)
 	out.add(cmd, 4, "write to this `file` instead of standard output")

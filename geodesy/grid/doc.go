@@ -33,7 +33,8 @@ func checkSize(data []byte) error {
 	case len(data) > MaxBytes:
 		return fmt.Errorf("the grid is larger than the limit of %d MiB; cut out the part that you need", MaxBytes>>20)
 	case len(data) >= 4 && (string(data[:3]) == "II*" || string(data[:3]) == "II+" || string(data[:3]) == "MM\x00"):
-		return errors.New("this is a GeoTIFF; convert it with gdal_translate -of NTv2 (positions) or -of GTX (heights)")
+		return errors.New("this is a GeoTIFF, which is not read; get the publisher's NTv2 (.gsb) or GTX file, " +
+			"because a converted copy can have a reversed sign")
 	}
 	return nil
 }

@@ -26,7 +26,7 @@ COMMENT ON FUNCTION pgtrans.set_default IS 'Makes a set the default of its two d
 CREATE OR REPLACE FUNCTION pgtrans.define_set(
     name text, source_srid integer, target_srid integer, method text, parameters jsonb,
     accuracy double precision DEFAULT NULL, area @postgis@.geometry DEFAULT NULL, origin text DEFAULT '',
-    is_default boolean DEFAULT false)
+    is_default boolean DEFAULT false, force boolean DEFAULT false)
 RETURNS integer
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -50,6 +50,9 @@ BEGIN
     VALUES (name, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy,
             @postgis@.st_setsrid(@postgis@.st_envelope(area), 4326), coalesce(origin, ''))
     RETURNING id INTO new_id;
+    IF force IS NOT TRUE THEN
+        PERFORM pgtrans._require_plausible(pgtrans._set(name));
+    END IF;
     IF is_default THEN
         PERFORM pgtrans.set_default(name);
     END IF;

@@ -110,6 +110,62 @@ BEGIN
 END
 $$;
 
+-- Takes a longitude and latitude to ETRS89 by the most accurate built-in set that holds there. All NULL if none does.
+CREATE OR REPLACE FUNCTION pgtrans._by_built_in(system pgtrans._crs, etrs89 pgtrans._crs, p float8[], OUT result float8[], OUT name text, OUT accuracy float8)
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF system.datum = etrs89.datum THEN
+        result := p;
+        accuracy := 0;
+        RETURN;
+    END IF;
+    SELECT leg.result, s.name, s.accuracy INTO result, name, accuracy
+    FROM pgtrans.parameter_set s, pgtrans._try_leg(system, etrs89, pgtrans._load_shift(s, s.source_datum <> system.datum, false), false, p) leg
+    WHERE s.built_in AND system.datum IN (s.source_datum, s.target_datum) AND leg.fault IS NULL ORDER BY s.accuracy, s.id LIMIT 1;
+END
+$$;
+
+-- Raises if a published set is far from the built-in ones in most of its area, by the rule of geodesy.Set.CheckPlausible.
+CREATE OR REPLACE FUNCTION pgtrans._require_plausible(s pgtrans.parameter_set) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    cells CONSTANT integer := 12;
+    etrs89 pgtrans._crs := pgtrans._parse_system('{"proj": "+proj=longlat +datum=ETRS89"}');
+    source pgtrans._crs := pgtrans._crs_of(s.source_srid);
+    target pgtrans._crs := pgtrans._crs_of(s.target_srid);
+    shift pgtrans._shift := pgtrans._load_shift(s, false, false);
+    degrees CONSTANT text := '+proj=longlat +a=%s +f=%s';
+    box float8[];
+    compared record;
+BEGIN
+    SELECT ARRAY[greatest(max(@postgis@.st_xmin(a)), shift.area[1]), greatest(max(@postgis@.st_ymin(a)), shift.area[2]),
+                 least(min(@postgis@.st_xmax(a)), shift.area[3]), least(min(@postgis@.st_ymax(a)), shift.area[4])] INTO box
+    FROM (SELECT @postgis@.st_collect(b.area) FROM unnest(ARRAY[source.datum, target.datum]) datum
+          JOIN pgtrans.parameter_set b ON b.built_in AND datum IN (b.source_datum, b.target_datum) GROUP BY datum) areas (a);
+    IF (source.datum <> target.datum AND box[1] < box[3] AND box[2] < box[4]) IS NOT TRUE THEN
+        RETURN;
+    END IF;
+    source := pgtrans._parse_system(jsonb_build_object('proj', format(degrees, source.a, source.f), 'datum', source.datum));
+    target := pgtrans._parse_system(jsonb_build_object('proj', format(degrees, target.a, target.f), 'datum', target.datum));
+    SELECT count(*) AS places, count(*) FILTER (WHERE far) AS far, percentile_disc(0.5) WITHIN GROUP (ORDER BY miss) FILTER (WHERE far) AS miss,
+           mode() WITHIN GROUP (ORDER BY coalesce(want.name, got.name)) FILTER (WHERE far) AS against INTO compared
+    FROM generate_series(0, cells * cells - 1) i,
+    LATERAL (SELECT ARRAY[box[1] + (box[3] - box[1]) * (i % cells + 0.5) / cells, box[2] + (box[4] - box[2]) * (i / cells + 0.5) / cells, 0]) place (p),
+    pgtrans._try_leg(source, target, shift, false, p) own,
+    pgtrans._by_built_in(source, etrs89, p) want,
+    pgtrans._by_built_in(target, etrs89, own.result) got,
+    LATERAL (SELECT 111200 * sqrt(((want.result[1] - got.result[1]) * cosd(p[2])) ^ 2 + (want.result[2] - got.result[2]) ^ 2)) metres (miss),
+    LATERAL (SELECT miss > 10 + coalesce(s.accuracy, 0) + 3 * (want.accuracy + got.accuracy)) verdict (far)
+    WHERE miss IS NOT NULL;
+    IF 2 * compared.far > compared.places THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('parameter set %L is %s m from the built-in set %L: a sign or its direction is probably reversed',
+                             s.name, round(compared.miss), compared.against),
+            HINT = 'Check the order of the two SRIDs, the signs and the convention. If the set is right all the same, pass force => true.';
+    END IF;
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans._datum_label(datum text) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN coalesce(nullif(datum, ''), 'a local system');

@@ -24,6 +24,8 @@ type Order struct {
 	// Empty is keep, unless the systems state different heights.
 	Heights string
 	Inverse bool
+	// Force takes a grid or an exported set that is not plausible.
+	Force bool
 }
 
 // Route is a transformer and the sets that it was made of.
@@ -63,6 +65,11 @@ func (o Order) Route() (*Route, error) {
 	if err != nil {
 		return nil, err
 	}
+	if o.Grid != "" || IsSetFile(o.Set) {
+		if err := CheckPlausible(r.set, o.Force); err != nil {
+			return nil, err
+		}
+	}
 	options := geodesy.Options{Inverse: o.Inverse, CheckHeights: o.Heights != "keep"}
 	switch {
 	case o.Heights == "ellipsoidal":
@@ -80,6 +87,14 @@ func (o Order) Route() (*Route, error) {
 	}
 	r.Transformer, err = geodesy.NewTransformer(o.From, o.To, options)
 	return r, err
+}
+
+// CheckPlausible refuses a set that probably runs the wrong way, unless forced.
+func CheckPlausible(set *paramset.Built, force bool) error {
+	if err := set.CheckPlausible(); err != nil && !force {
+		return fmt.Errorf("%w\nIf it is right all the same, add --force", err)
+	}
+	return nil
 }
 
 func (o Order) namedSet() (*paramset.Built, error) {

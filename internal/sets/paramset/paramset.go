@@ -81,6 +81,17 @@ type Built struct {
 	// Fit is nil unless the set was fitted, and GridFile empty unless it is a grid.
 	Fit      *fit.Transformation
 	GridFile string
+	// misfit is what an NTv2 grid's own shifts say against its datums.
+	misfit error
+}
+
+// CheckPlausible returns an error if the set probably has a sign or its
+// direction reversed. A fit has its control points to vouch for it.
+func (b *Built) CheckPlausible() error {
+	if b.Position == nil || b.Fit != nil || b.misfit != nil {
+		return b.misfit
+	}
+	return b.Position.CheckPlausible(b.Area)
 }
 
 // Build checks the set and prepares it for use.
@@ -177,6 +188,10 @@ func (b *Built) readGrid(undulation bool) (bounds geodesy.Box, err error) {
 		shift, err := grid.ParseNTv2(b.Grid)
 		if err != nil {
 			return bounds, err
+		}
+		var official float64
+		if official, b.misfit = shift.Recognise(b.Source.Datum(), b.Target.Datum()); b.Accuracy == nil && official > 0 {
+			b.Accuracy = &official
 		}
 		b.Position, err = shift.Set(b.Name, b.Source, b.Target, b.accuracy())
 		return shift.Bounds(), err
