@@ -65,6 +65,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	f.warnOfScale(r, e)
 	f.warnOfTests(r, removed)
 	f.warnOfGeometry(r, e, folded)
+	f.warnOfDatums(t)
 	if r.Points, err = f.transformAll(ctx, t, e, source.Points); err != nil {
 		return nil, err
 	}

@@ -48,6 +48,8 @@ const (
 	ScaleNotAbsorbed Code = "scale_not_absorbed"
 	// UnexplainedScale: the fitted scale is Value ppm, and that of the two systems Limit.
 	UnexplainedScale Code = "unexplained_scale"
+	// Implausible: a fit between two datums is far from their built-in sets.
+	Implausible Code = "implausible"
 	// LargeArea: a plane fit covers Value km², more than Limit.
 	LargeArea Code = "large_area"
 	// Narrow: the control points lie in a strip Value metres wide and Limit long.

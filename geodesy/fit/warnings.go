@@ -126,3 +126,14 @@ func (f *fitting) warnOfGeometry(r *Result, e *estimate, folded []string) {
 				"look for close points whose residuals disagree, or choose another distribution", listed(folded))
 	}
 }
+
+// warnOfDatums catches point sets that agree with each other but not with their SRIDs.
+func (f *fitting) warnOfDatums(t *Transformation) {
+	if from, to := f.from.working, f.to.working; f.from.dimensions == 1 || from.SameDatum(to) || from.Kind() == geodesy.Local || to.Kind() == geodesy.Local {
+		return
+	}
+	if set, err := t.Set("fit"); err == nil && set.CheckPlausible(t.Bounds()) != nil {
+		f.warn(Warning{Code: Implausible}, "the fit is far from the built-in sets between %s and %s; check the SRIDs of the two point sets, and whether they are reversed",
+			f.from.working.Datum(), f.to.working.Datum())
+	}
+}

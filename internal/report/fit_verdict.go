@@ -151,6 +151,9 @@ func (b fitReport) note(w fit.Warning) string {
 	case fit.UnexplainedScale:
 		return l.F("The fitted scale is %s ppm, and the two systems explain %s ppm. Check the systems, the units and the points' names.",
 			"Der Maßstab beträgt %s ppm; die beiden Systeme erklären %s ppm. Systeme, Einheiten und Punktnamen prüfen.", l.Number(w.Value, 0), l.Number(w.Limit, 0))
+	case fit.Implausible:
+		return l.T("The result is far from the published parameters of the two datums. Check the systems of the two point sets, and whether they are reversed.",
+			"Das Ergebnis weicht stark von den veröffentlichten Parametern des Datumsübergangs ab. Die Systeme der beiden Punktmengen prüfen, auch auf Vertauschung.")
 	case fit.LargeArea:
 		return l.F("The control points cover %s km², and a plane model suits up to %s km². Use a spatial model, or fit the area in parts.",
 			"Die Passpunkte umfassen %s km²; ein ebenes Modell eignet sich bis %s km². Ein räumliches Modell verwenden oder das Gebiet teilen.",
