@@ -34,6 +34,7 @@ func newTrials(t *testing.T) *trials {
 			CASE WHEN ST_SRID(a) <> ST_SRID(b) OR ST_NDims(a) <> ST_NDims(b) THEN 'Infinity' ELSE
 			sqrt((ST_Distance(a, b) * CASE WHEN ST_SRID(a) IN (SELECT srid FROM spatial_ref_sys WHERE srid = ST_SRID(a) AND proj4text ~ 'longlat')
 			                          THEN 111700 ELSE 1 END) ^ 2 + coalesce(ST_Z(a) - ST_Z(b), 0) ^ 2) END;
+		CREATE FUNCTION on_wgs84(srid integer) RETURNS boolean STRICT LANGUAGE sql AS 'SELECT pgtrans._on_wgs84(pgtrans._crs_of(srid))';
 		CREATE FUNCTION at_once(p pgtrans.point, OUT result geometry, OUT message text) LANGUAGE plpgsql AS $$
 		BEGIN
 			result := pgtrans.transform(p.geom, p.target_srid, p.parameter_set, p.heights, p.inverse);
@@ -72,7 +73,8 @@ func (tr *trials) judge() {
 		INSERT INTO pgtrans.point (name, point_set, geom, target_srid, parameter_set, heights, inverse)
 		SELECT p.name || ' back', point_set, result, ST_SRID(geom), parameter_set, heights,
 		       inverse <> (heights NOT IN ('keep', 'ellipsoidal') OR coalesce(s.source_datum = s.target_datum
-		           AND NOT (s.source_srid <> s.target_srid AND ARRAY[s.source_srid, s.target_srid] <@ ARRAY[ST_SRID(geom), p.target_srid]), false))
+		           AND NOT (s.source_srid <> s.target_srid AND ARRAY[s.source_srid, s.target_srid] <@ ARRAY[ST_SRID(geom), p.target_srid])
+		           AND on_wgs84(s.source_srid) = on_wgs84(s.target_srid), false))
 		FROM pgtrans.point p LEFT JOIN pgtrans.parameter_set s ON s.name = p.parameter_set WHERE result IS NOT NULL`)
 	tr.eventually(pending, "0")
 	tr.exec(`CREATE TABLE outcome AS SELECT p.*, q.result AS sql_result, q.message AS sql_message, want, tolerance, refusal
