@@ -65,9 +65,9 @@ func (s *System) isOrdinary(p Point) bool {
 	return ok && s.kind == Projected && (s.name != "tmerc" || math.Abs(pos.lon.minus(s.meridian).degrees()) <= 4)
 }
 
-// offer puts the system that the point was to go to first among the
+// Offer puts the system that the point was to go to first among the
 // suggestions, if the point may be in it already. Web Mercator holds anything.
-func (e *RangeError) offer(target *System) {
+func (e *RangeError) Offer(target *System) {
 	srid := target.def.SRID
 	if e.System.kind == Projected && e.Cause != NotFinite && e.Cause != DegreesAsMetres &&
 		srid != 0 && target.name != "webmerc" && target.isOrdinary(e.Point) {

@@ -57,6 +57,11 @@ func (o Options) checkHeights(source, target *System) error {
 		if from != to && (backwards || h.From != nil && h.To != nil && (differ(from, h.From.heights) || differ(to, h.To.heights))) {
 			problem = fmt.Sprintf("height set %q does not lead from the one to the other; is inverse set as it should be?", h.Name)
 		}
+	case o.Set != nil && o.Set.spatial && (source.kind == Local || target.kind == Local):
+		// The set leads to whatever heights it was made from.
+		if o.Set.lifted && (source.Levelled() || target.Levelled()) {
+			problem = "Z needs the undulation of the fit; name its height set as heights"
+		}
 	case o.Heights == EllipsoidalHeights:
 		if from != to && (source.Levelled() || target.Levelled()) {
 			problem = "Z is not ellipsoidal on both sides; name a height set as heights"

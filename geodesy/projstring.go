@@ -103,7 +103,10 @@ func tieOf(proj string) (tie string) {
 				values[i] = number(v + 0)
 			}
 		}
-		tie = " +towgs84=" + strings.Join(append(values, slices.Repeat([]string{"0"}, max(0, 7-len(values)))...), ",")
+		// All zeros say no more than their absence.
+		if slices.ContainsFunc(values, func(v string) bool { return v != "0" }) {
+			tie = " +towgs84=" + strings.Join(append(values, slices.Repeat([]string{"0"}, max(0, 7-len(values)))...), ",")
+		}
 	}
 	if grids, ok := p.take("nadgrids"); ok {
 		tie += " +nadgrids=" + grids

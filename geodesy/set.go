@@ -51,6 +51,7 @@ type Set struct {
 	accuracy       float64
 	area           *region
 	spatial        bool // it transforms ellipsoidal heights
+	lifted         bool // see SetConfig.Lifted
 	height         float64
 	// madeFrom and madeTo are the systems that the set was made between, or nil.
 	madeFrom, madeTo *System
@@ -172,6 +173,8 @@ type SetConfig struct {
 	// Cartesian ordinate. A geocentric system implies it. Otherwise Step is
 	// given Z = 0, and the Z that it returns is ignored.
 	Spatial bool
+	// Lifted says that a spatial Step was made from levelled heights and an undulation, which its users must add too.
+	Lifted bool
 	// ReferenceHeight is the ellipsoidal height at which a spatial Step takes
 	// points under KeepHeights: on the side that is not ETRS89, or on the
 	// source side if both or neither are.
@@ -189,7 +192,7 @@ func NewSet(c SetConfig) (*Set, error) {
 		name: c.Name, source: c.Source.datum, target: c.Target.datum, accuracy: c.Accuracy, area: newRegion(c.Area),
 		spatial: c.Spatial || c.Source.kind == Geocentric || c.Target.kind == Geocentric,
 		height:  c.ReferenceHeight, step: c.Step, level: c.Level, from: c.Source, to: c.Target,
-		madeFrom: c.Source, madeTo: c.Target,
+		madeFrom: c.Source, madeTo: c.Target, lifted: c.Lifted,
 	}
 	if c.Level == nil {
 		set.level = c.Step

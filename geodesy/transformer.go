@@ -153,7 +153,7 @@ func (t *Transformer) Transform(flat []float64, layout Layout) (Outcome, error) 
 		}
 		if err != nil {
 			if e, ok := errors.AsType[*RangeError](err); ok && i == 0 && e.System == t.source && !e.Result && e.Cause != ImplausibleHeight {
-				e.offer(t.target)
+				e.Offer(t.target)
 			}
 			return Outcome{}, err
 		}

@@ -62,6 +62,13 @@ func (s Store) FailJob(ctx context.Context, c *Claim, reason string) (failed boo
 	return failed, err
 }
 
+// WarnJob adds a warning to a job, unless it has that one.
+func (s Store) WarnJob(ctx context.Context, id int64, warning string) error {
+	return s.brief(ctx, func(b *pgx.Batch) {
+		b.Queue(`UPDATE pgtrans.job SET warnings = warnings || $2::text WHERE id = $1 AND $2 <> ALL (warnings)`, id, warning)
+	})
+}
+
 // NoteWait records what the claimed job or watch has to wait for. The views show it if no progress follows for some seconds.
 func (s Store) NoteWait(ctx context.Context, c *Claim, reason string) error {
 	const note = ` SET waiting_for = $2, waiting_since = coalesce(waiting_since, clock_timestamp()) WHERE id = $1`

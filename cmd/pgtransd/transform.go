@@ -48,6 +48,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 			if err != nil {
 				return err
 			}
+			file.Bound = route.Target()
 			list, err := readPoints(cmd, file, side, route.Source())
 			if err != nil {
 				return err

@@ -141,6 +141,7 @@ func (f *fitting) distribute(ctx context.Context, t *Transformation, e *estimate
 	if err != nil {
 		return nil, err
 	}
+	t.Lifted = f.from.dimensions == 3 && (f.from.undulation != 0 || f.from.heights != nil || f.to.undulation != 0 || f.to.heights != nil)
 	t.Distribution = solver.Spec(residuals)
 	t.Distribution.Margin, t.AreaMargin = f.margin(), f.areaMargin(t.Distribution.Hull)
 	return leaveOneOut(ctx, &f.Options, e, solver, residuals)

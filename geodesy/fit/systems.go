@@ -30,8 +30,9 @@ func newSides(source, target *geodesy.System, o *Options) (from, to *side, err e
 			return nil, nil, err
 		}
 	}
+	mixed := source.Levelled() != target.Levelled() && source.Kind() != geodesy.Local && target.Kind() != geodesy.Local
 	for _, s := range []*side{to, from} {
-		if o.Model.Dimensions() == 3 && s.given.Levelled() && source.Levelled() != target.Levelled() && s.undulation == 0 && s.heights == nil {
+		if o.Model.Dimensions() == 3 && s.given.Levelled() && mixed && s.undulation == 0 && s.heights == nil {
 			return nil, nil, refuse(BadSystem, nil, "Give the "+s.name+"'s undulation, as a constant or a height set.",
 				"%s needs ellipsoidal heights, but the %s points are in %s, which states levelled ones", o.Model, s.name, s.given)
 		}

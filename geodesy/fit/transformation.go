@@ -47,6 +47,8 @@ type Transformation struct {
 	// Geocentric says that the target's axes are geocentric, even if Target is
 	// local. Otherwise they are east, north and up.
 	Geocentric bool `json:"geocentric,omitempty"`
+	// Lifted says that a spatial model was given an undulation.
+	Lifted bool `json:"lifted,omitempty"`
 	// Undulation says that a height model leads to ellipsoidal heights.
 	Undulation bool `json:"undulation,omitempty"`
 	// Accuracy is the root mean square of the leave-one-out errors, or without
@@ -66,7 +68,7 @@ func (t *Transformation) Set(name string) (*geodesy.Set, error) {
 	}
 	config := geodesy.SetConfig{
 		Name: name, Source: source, Target: target, Step: s,
-		Spatial: s.dimensions == 3, ReferenceHeight: t.ReferenceHeight, Accuracy: t.Accuracy,
+		Spatial: s.dimensions == 3, Lifted: t.Lifted, ReferenceHeight: t.ReferenceHeight, Accuracy: t.Accuracy,
 	}
 	if t.Level != nil {
 		if config.Level, err = t.step(*t.Level); err != nil {

@@ -9,7 +9,7 @@ import (
 )
 
 // official is a published grid. It is known by its shifts at a few places,
-// whatever its file is called and however it was cut.
+// whatever its file is called, and also in a part that holds one of them.
 type official struct {
 	name     string
 	from     []geodesy.Datum
@@ -24,10 +24,7 @@ var officials = []official{
 	{"BeTA2007", []geodesy.Datum{geodesy.DHDN, "EPSG:6746", "EPSG:6745"}, geodesy.ETRS89, 0.9, [][4]float64{
 		{7, 51, -2.76435, -4.54709}, {11, 48.5, -4.69341, -3.46952}, {13, 53, -6.08922, -5.28224},
 	}},
-	{"CHENyx06a", []geodesy.Datum{geodesy.CH1903}, geodesy.CH1903Plus, 0.2, [][4]float64{
-		{6.15, 46.2, -0.02318, 0.00583}, {7.6, 47.55, 0.02385, 0.01823}, {8.55, 47.4, 0.04337, -0.00558},
-		{8.95, 46, 0.00825, -0.03653}, {9.85, 46.5, 0.04649, -0.01111},
-	}},
+	{"CHENyx06a", []geodesy.Datum{geodesy.CH1903}, geodesy.CH1903Plus, 0.2, chenyx06Probes},
 	{"CHENyx06_ETRS", []geodesy.Datum{geodesy.CH1903}, geodesy.ETRS89, 0.25, [][4]float64{
 		{6.15, 46.2, -2.69463, -4.46673}, {8.55, 47.4, -4.02796, -4.92375}, {9.85, 46.5, -4.66805, -4.49310},
 	}},

@@ -48,7 +48,7 @@ func (d *daemon) finishBatch(ctx context.Context, claim *repository.Claim, rows 
 	if err != nil {
 		return progress, err
 	}
-	converter, err := d.converter(ctx, claim.Conversion)
+	converter, err := d.converter(ctx, claim)
 	if err != nil {
 		return progress, err
 	}
@@ -116,11 +116,15 @@ func (d *daemon) newConverter(ctx context.Context, order repository.Order, settl
 	return b
 }
 
-func (d *daemon) converter(ctx context.Context, c *repository.Conversion) (*batchConverter, error) {
+func (d *daemon) converter(ctx context.Context, claim *repository.Claim) (*batchConverter, error) {
+	c := claim.Conversion
 	var settled *setstore.Route
 	if c.Recipe != nil {
 		var err error
 		if settled, err = d.sets.Route(ctx, *c.Recipe); err != nil {
+			return nil, err
+		}
+		if err := d.voice(ctx, claim, settled.Doubt); err != nil {
 			return nil, err
 		}
 	}

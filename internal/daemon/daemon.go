@@ -98,6 +98,8 @@ type daemon struct {
 	throttle throttle
 	// troubles are those that upkeep has logged.
 	troubles map[string]repository.Trouble
+	// doubted has the ids of the conversions whose set was logged as doubtful.
+	doubted sync.Map
 	// oversize is held for a geometry above the batch size, so only one is in memory.
 	oversize sync.Mutex
 	// wholeJobs counts the workers that are, or may become, busy with a fit or the like.

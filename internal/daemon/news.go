@@ -28,3 +28,17 @@ func (d *daemon) tellNews(ctx context.Context) error {
 	d.troubles = known
 	return nil
 }
+
+// voice logs a doubt about the claim's set once for each conversion, and makes it a warning of its job.
+func (d *daemon) voice(ctx context.Context, claim *repository.Claim, doubt error) error {
+	if doubt == nil {
+		return nil
+	}
+	if _, logged := d.doubted.LoadOrStore(claim.Conversion.ID, true); !logged {
+		d.Log.Warn("results are probably wrong", "conversion", claim.Conversion.ID, "reason", doubt.Error())
+	}
+	if claim.Job == nil {
+		return nil
+	}
+	return d.db.WarnJob(ctx, claim.Job.ID, "the results are probably wrong: "+doubt.Error())
+}

@@ -199,6 +199,10 @@ BEGIN
             WHEN source IS DISTINCT FROM target AND (h.parameters ? 'undulation' AND (plain = ellipsoidal OR lifted <> ellipsoidal)
                 OR h.method <> 'gtx' AND (plain <> pgtrans._heights_of(h.parameters -> 'source') OR lifted <> pgtrans._heights_of(h.parameters -> 'target')))
             THEN format('height set "%s" does not lead from the one to the other; is inverse set as it should be?', h.name) END
+        -- Beside a local system, a spatial set leads to whatever heights it was made from.
+        WHEN r.spatial AND 'local' IN ((r.source).method, (r.target).method) THEN CASE
+            WHEN (r.set).parameters ? 'lifted' AND coalesce(source, target) <> ellipsoidal
+            THEN 'Z needs the undulation of the fit; name its height set as heights' END
         WHEN heights = 'ellipsoidal' THEN CASE
             WHEN source IS DISTINCT FROM target AND (source <> ellipsoidal OR target <> ellipsoidal)
             THEN 'Z is not ellipsoidal on both sides; name a height set as heights' END

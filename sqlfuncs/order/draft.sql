@@ -96,6 +96,12 @@ BEGIN
 END
 $$;
 
+-- Whether a set within one datum runs forwards from its own target system, or into its own source system.
+CREATE OR REPLACE FUNCTION pgtrans._seems_backwards(r pgtrans._route) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+RETURN (r.set).source_datum = (r.set).target_datum AND (r.set).source_srid <> (r.set).target_srid AND NOT r.backwards
+   AND ((r.source).srid = (r.set).target_srid OR (r.target).srid = (r.set).source_srid);
+
 -- Tells the orderer now what the rows would suffer from.
 CREATE OR REPLACE FUNCTION pgtrans._preview(c pgtrans.conversion, source_srid integer) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -105,6 +111,10 @@ DECLARE
 BEGIN
     IF @postgis@.postgis_typmod_type(pgtrans._source_typmod(c)) ~ 'ZM?$' THEN
         PERFORM pgtrans._check_heights(r, c.heights);
+    END IF;
+    IF pgtrans._seems_backwards(r) THEN
+        RAISE WARNING 'parameter set % was made from SRID % to %, and runs that way here too', quote_literal((r.set).name), (r.set).source_srid, (r.set).target_srid
+            USING HINT = 'Only one of these systems is at the other end of this order, which does not tell the direction. For the way back, pass inverse => true.';
     END IF;
     IF EXISTS (SELECT FROM unnest(ARRAY[(r.set).parameters, (r.height_set).parameters]) stored WHERE stored ? 'chart' AND NOT stored ? 'area_margin') THEN
         FOREACH p IN ARRAY pgtrans._sample(c, 200) LOOP

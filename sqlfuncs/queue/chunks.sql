@@ -84,7 +84,8 @@ BEGIN
         UPDATE pgtrans.job_chunk SET after_key = bounds[cardinality(bounds)] WHERE id = chunk_id;
     END IF;
     IF plan.finished AND plan.secured THEN
-        UPDATE pgtrans.job SET warnings = ARRAY[format('the job does not reach rows that row-level security hides from role %s', ordered_by)] WHERE id = chunk.job_id;
+        UPDATE pgtrans.job SET warnings = warnings || w FROM format('the job does not reach rows that row-level security hides from role %s',
+            (SELECT ordered_by FROM pgtrans.job WHERE id = chunk.job_id)) w WHERE id = chunk.job_id AND w <> ALL (warnings);
     END IF;
     PERFORM pg_notify('pgtrans_job', '');
     RETURN jsonb_build_object('state', pgtrans._advance(chunk.job_id, plan.row_count, 0, 0));

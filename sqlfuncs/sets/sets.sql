@@ -161,7 +161,7 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = format('parameter set %L is %s m from the built-in set %L: a sign or its direction is probably reversed',
                              s.name, round(compared.miss), compared.against),
-            HINT = 'Check the order of the two SRIDs, the signs and the convention. If the set is right all the same, pass force => true.';
+            HINT = 'Check the order of the two SRIDs, the signs and the convention, and give a regional set its area. If the set is right all the same, pass force => true.';
     END IF;
 END
 $$;

@@ -24,7 +24,7 @@ func (f *Fitted) savePoints(ctx context.Context, store repository.Store, job *re
 		return nil, err
 	}
 	if !repeats {
-		warnings = append(warnings, "no value of heights repeats this fit's undulations, so the points in pgtrans.point keep their heights; "+
+		warnings = append(warnings, "no value of heights repeats this fit's undulations, so the points in pgtrans.point keep their heights, or fail if the systems state different ones; "+
 			"the view pgtrans.fit_point has the transformed ones")
 	}
 	results := make([]repository.PointResult, len(f.Source.Rows))
@@ -82,6 +82,7 @@ func (f *Fitted) order(ctx context.Context, store repository.Store, job *reposit
 		o.Inverse = true
 		o.Heights, err = undulationSet(ctx, store, job, r.TargetHeights, r.TargetUndulation, f.Target.System)
 	default:
+		o.Heights = "" // Where the systems state different heights, the points fail rather than keep theirs.
 		return o, false, nil
 	}
 	return o, true, err

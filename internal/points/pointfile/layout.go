@@ -1,6 +1,7 @@
 package pointfile
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -205,6 +206,9 @@ func (f *File) choose(candidates []layout, system *geodesy.System) (layout, erro
 			if err := system.Check(p.Point); err == nil {
 				inside++
 			} else if outside++; cause == "" {
+				if e, ok := errors.AsType[*geodesy.RangeError](err); ok && f.Bound != nil {
+					e.Offer(f.Bound)
+				}
 				cause = fmt.Sprintf("\n  as %s, line %d: %v", spell(l.columns), p.Line, err)
 			}
 		}

@@ -82,6 +82,9 @@ func (e *Error) Unwrap() error { return e.Err }
 
 // File is a parsed file whose columns have no meaning yet.
 type File struct {
+	// Bound is the system that the points are to go to, if any. An error suggests it if they lie in it already.
+	Bound *geodesy.System
+
 	name      string
 	decimal   byte // from Options; 0 to detect
 	separator byte // 0 for workbooks and GeoJSON

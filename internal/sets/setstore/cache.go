@@ -25,6 +25,8 @@ type Route struct {
 	*geodesy.Transformer
 	// SetID is 0 for a conversion that needs no set.
 	SetID int32
+	// Doubt is that of the set.
+	Doubt error
 }
 
 // Cache keeps the routes and sets that are in use. It is safe for concurrent use.
@@ -124,7 +126,7 @@ func (c *Cache) build(ctx context.Context, text json.RawMessage) (*Route, error)
 		if err != nil {
 			return nil, err
 		}
-		options.Set, route.SetID = loaded.Position, recipe.Set.ID
+		options.Set, route.SetID, route.Doubt = loaded.Position, recipe.Set.ID, loaded.Doubt
 	}
 	if route.Transformer, err = geodesy.NewTransformer(source, target, options); err != nil {
 		return nil, err

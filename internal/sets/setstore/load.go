@@ -10,10 +10,12 @@ import (
 	"github.com/pgtrans/pgtrans/repository"
 )
 
-// Loaded is a stored set, ready for use. One of its fields is set.
+// Loaded is a stored set, ready for use. One of its first two fields is set.
 type Loaded struct {
 	Position *geodesy.Set
 	Heights  *geodesy.HeightSet
+	// Doubt says why the set is probably wrong. It was then forced, or stored by a release that did not check.
+	Doubt error
 }
 
 // Load builds a set from its row, and keeps nothing that results do not need.
@@ -22,7 +24,7 @@ func Load(ctx context.Context, store repository.Store, row repository.ParameterS
 	if err != nil {
 		return Loaded{}, err
 	}
-	return Loaded{built.Position, built.Heights}, nil
+	return Loaded{built.Position, built.Heights, built.CheckPlausible()}, nil
 }
 
 // Named returns a stored set with all that it is made of.
