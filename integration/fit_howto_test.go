@@ -26,9 +26,12 @@ func TestFitHowTo(t *testing.T) {
 		}
 		var rows, warnings []string
 		for line := range strings.Lines(block[2]) {
-			if warning, ok := strings.CutPrefix(line, "WARNING:  "); ok {
-				warnings = append(warnings, strings.TrimSpace(warning))
-			} else {
+			switch level, text, _ := strings.Cut(strings.TrimSpace(line), ":  "); level {
+			case "WARNING", "NOTICE":
+				warnings = append(warnings, text)
+			case "HINT":
+				warnings[len(warnings)-1] += " " + text
+			default:
 				rows = append(rows, regexp.MustCompile(` *\| *`).ReplaceAllString(strings.TrimSpace(line), "|"))
 			}
 		}

@@ -48,7 +48,7 @@ func TestGridPitfalls(t *testing.T) {
 	operator.want(`SELECT geom_25832_status, geom_25832_residual < 1e-5, ST_Distance(ST_Centroid(geom_25832), 'SRID=25832;POINT(456653.484 5421354.117)') < 0.001 FROM parcel`, "ok|t|t")
 
 	operator.wantError(`UPDATE pgtrans.grid_part SET bytes = 'x'`, "permission denied")
-	operator.wantError(`INSERT INTO pgtrans.grid_part SELECT id, 1, 'x' FROM pgtrans.parameter_set WHERE name = 'beta2007'`, "row-level security")
+	operator.wantError(`INSERT INTO pgtrans.grid_part SELECT id, 1, 'x' FROM pgtrans.parameter_set WHERE name = 'beta2007'`, "may not write this row")
 	operator.exec(`SELECT pgtrans.drop_set('chenyx06_etrs')`)
 	db.want(`SELECT count(*) FROM pgtrans.grid_part`, "2")
 }

@@ -106,7 +106,7 @@ func TestDownAndUpWithData(t *testing.T) {
 	db.parcels("parcel", 20)
 	db.run("pgtrans.watch('parcel', 25833)")
 	db.exec(`SELECT pgtrans.define_set('own', 4314, 4258, 'translation', '{"tx": 631, "ty": 23, "tz": 451}');
-		INSERT INTO pgtrans.point (point_set, name, geom) VALUES ('field', 'P1', 'SRID=31256;POINT(2950 341000)')`)
+		INSERT INTO pgtrans.point (point_set, name, geom, heights) VALUES ('field', 'P1', 'SRID=31256;POINT(2950 341000)', 'keep')`)
 	db.cli("migrate") // under a running daemon
 	daemon.stop()
 	const stored = "SELECT (SELECT array_agg(s ORDER BY id) FROM pgtrans.parameter_set s), (SELECT array_agg(p) FROM pgtrans.point p), (SELECT array_agg(j) FROM pgtrans.job j)"

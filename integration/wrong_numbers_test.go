@@ -222,7 +222,7 @@ func TestStatedHeightsNeedAHeightSet(t *testing.T) {
 	db.wantError(fmt.Sprintf("CALL pgtrans.wait(%d)", value[int](db.session, "SELECT pgtrans.fit('f', 'gnss', 'levelled', model => 'translation3')")), "states levelled ones")
 	db.run("pgtrans.fit('f', 'gnss', 'levelled', model => 'translation3', target_heights => 'egm96')")
 	db.run("pgtrans.fit('plane', 'gnss', 'levelled', model => 'translation2', convert => true)")
-	db.want("SELECT status, message FROM pgtrans.point WHERE (point_set, name) = ('gnss', '1')", "failed|"+needs+"; name one as heights, or keep to leave Z as it is")
+	db.eventually("SELECT status, message FROM pgtrans.point WHERE (point_set, name) = ('gnss', '1')", "failed|"+needs+"; name one as heights, or keep to leave Z as it is")
 	db.wantError(fmt.Sprintf("CALL pgtrans.wait(%d)", value[int](db.session, "SELECT pgtrans.adjust_network('net', 'gnss', 'levelled')")), "control_heights")
 	db.run("pgtrans.adjust_network('net', 'gnss', 'levelled', control_heights => 'egm96')")
 
