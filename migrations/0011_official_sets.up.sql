@@ -1,0 +1,1 @@
+-- No change to tables or types.
