@@ -44,6 +44,8 @@ func TestConvertCommand(t *testing.T) {
 		{"convert parcel", "--to 25833", 2},
 		{"convert --to 25833", "name one table", 2},
 		{"convert parcel utm", "not an SRID", 2},
+		{"convert parcel --to utm", "not an SRID such as", 2},
+		{"convert parcel EPSG:25832 --parameter-set nothing", "no parameter set", 1},
 		{"convert parcel --to 25833 --max-rows-per-second 0.1", "at least 1", 2},
 		{"watch parcel --to 25833 --target-table t", "unknown flag", 2},
 		{"convert nothing --to 25833", "does not exist", 1},
@@ -65,7 +67,10 @@ func TestWatchCommandWithoutADaemonLeavesTheJob(t *testing.T) {
 	db.serve()
 	db.addParcels("parcel", 21, 25)
 	db.settled("parcel", 25)
-	wantText(t, db.cli("watch", "parcel", "--to", "25833").stdout, "Later edits are converted")
+	wantText(t, db.cli("watch", "parcel", "--to", "EPSG:25833").stdout, "Later edits are converted")
+	db.cliFails([]string{"unwatch", "parcel", "--target-column", "other"}, "no watch that writes other")
+	wantText(t, db.cli("unwatch", "parcel").stdout, "Ended the watch on parcel")
+	db.want("SELECT count(*) FROM pgtrans.watch_status", "0")
 }
 
 func TestConvertCommandTellsHowAJobEnded(t *testing.T) {

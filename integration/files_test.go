@@ -83,7 +83,7 @@ func TestWrongArgumentsAreUsageErrors(t *testing.T) {
 	for args, says := range map[string]string{
 		"import --set old":    "an argument is missing: pgtransd import FILE",
 		"grid load":           "an argument is missing: pgtransd grid load FILE",
-		"export old":          `unexpected argument "old": the form is pgtransd export --set NAME`,
+		"export old":          `unexpected argument "old": the form is pgtransd export --points NAME`,
 		"fit a.csv b.csv c":   `unexpected argument "c"`,
 		"migarte":             `unknown command "migarte" (did you mean migrate?)`,
 		"set nothing at all?": `unknown command "nothing"; see pgtransd set --help`,

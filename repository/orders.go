@@ -35,6 +35,12 @@ func (s Store) WatchTable(ctx context.Context, o TableOrder) (job int64, err err
 	return job, err
 }
 
+// Unwatch calls pgtrans.unwatch. The column may be empty if the table has one watch.
+func (s Store) Unwatch(ctx context.Context, table, targetColumn string) error {
+	_, err := s.q.Exec(ctx, `SELECT pgtrans.unwatch($1::pg_catalog.text::pg_catalog.regclass, nullif($2, ''))`, table, targetColumn)
+	return err
+}
+
 // ThrottleJob calls pgtrans.throttle.
 func (s Store) ThrottleJob(ctx context.Context, job int64, rowsPerSecond float64) error {
 	_, err := s.q.Exec(ctx, `SELECT pgtrans.throttle($1, $2)`, job, rowsPerSecond)

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pgtrans/pgtrans/internal/points/standalone"
 	"github.com/pgtrans/pgtrans/internal/progress"
 	"github.com/pgtrans/pgtrans/internal/report"
 	"github.com/pgtrans/pgtrans/repository"
@@ -63,7 +63,7 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 		Use:     name + " TABLE --to SRID",
 		Short:   short,
 		Long:    short + ".\n" + tableJobHelp,
-		Example: "  pgtransd " + name + " parcel --to 25833\n  pgtransd " + name + " parcel --to 25832 --set village",
+		Example: "  pgtransd " + name + " parcel --to 25833\n  pgtransd " + name + " parcel --to 25832 --parameter-set village",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := j.complete(args, cmd.Flags().Changed("to")); err != nil {
 				return usageErrorf(cmd, "%w", err)
@@ -74,8 +74,9 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 		},
 	}
 	f := cmd.Flags()
-	f.IntVar(&j.TargetSRID, "to", 0, "target `SRID`")
-	f.StringVar(&j.ParameterSet, "set", "", "`name` of the parameter set (default: that of the two datums)")
+	sridFlag(cmd, &j.TargetSRID, "to", "target `SRID`")
+	parameterSetFlag(cmd, &j.ParameterSet, "`name` of the parameter set (default: that of the two datums)")
+	alias(cmd, "set", "parameter-set")
 	f.StringVar(&j.SourceColumn, "source-column", "", "geometry `column` to convert, if the table has several")
 	f.StringVar(&j.TargetColumn, "target-column", "", "`column` for the result (default: the source's name and the SRID)")
 	f.StringVar(&j.Heights, "heights", "keep", "keep, ellipsoidal or the `name` of a height set")
@@ -99,16 +100,13 @@ func (w noticeWriter) Write(line []byte) (int, error) {
 func (j *tableJob) complete(args []string, hasTo bool) (err error) {
 	switch {
 	case len(args) == 2 && !hasTo:
-		if j.TargetSRID, err = strconv.Atoi(args[1]); err != nil {
-			return fmt.Errorf("%q is not an SRID", args[1])
+		if j.TargetSRID, err = standalone.ParseSRID(args[1]); err != nil {
+			return err
 		}
 	case len(args) != 1:
 		return errors.New("name one table")
 	case !hasTo:
 		return errors.New("name the target system, as in --to 25833")
-	}
-	if j.TargetSRID < 0 || j.TargetSRID > math.MaxInt32 {
-		return fmt.Errorf("%d is not an SRID", j.TargetSRID)
 	}
 	if j.rowsPerSecond != 0 && !(j.rowsPerSecond >= 1 && j.rowsPerSecond < math.Inf(1)) {
 		return errors.New("--max-rows-per-second must be at least 1")
@@ -170,7 +168,7 @@ func (j *tableJob) conclude(cmd *cobra.Command, job repository.Job) error {
 		tell(cmd, "warning: %s of the rows reach outside the control points, and have the status extrapolated", count(job.RowsExtrapolated))
 	}
 	if job.Kind == "watch" {
-		fmt.Fprintln(cmd.OutOrStdout(), "Later edits are converted while a daemon runs, until pgtrans.unwatch ends the watch.")
+		fmt.Fprintln(cmd.OutOrStdout(), "Later edits are converted while a daemon runs, until pgtransd unwatch ends the watch.")
 	}
 	if job.RowsFailed > 0 {
 		return exitError{fmt.Errorf("%s of the rows failed. For the reasons, run: pgtransd report --job %d --format text", count(job.RowsFailed), job.ID), exitSomeFailed}

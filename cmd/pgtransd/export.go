@@ -15,18 +15,18 @@ func (a *app) exportCommand() *cobra.Command {
 		results bool
 	)
 	cmd := &cobra.Command{
-		Use:   "export --set NAME",
+		Use:   "export --points NAME",
 		Short: "Write a point set, or its results, to a file",
 		Long: `Write the points of a set, or their results, as CSV, GeoJSON or xlsx.
 
 A point without coordinates keeps its row. The reason goes to standard error,
 and the exit code is 3. Parameter sets leave through "pgtransd set export".`,
-		Example: `  pgtransd export --set old
-  pgtransd export --set field --results --decimals 3 -o field.xlsx`,
+		Example: `  pgtransd export --points old
+  pgtransd export --points field --results --decimals 3 -o field.xlsx`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if set == "" {
-				return usageErrorf(cmd, "name the point set with --set")
+				return usageErrorf(cmd, "name the point set with --points")
 			}
 			if err := out.check(cmd); err != nil {
 				return err
@@ -47,7 +47,8 @@ and the exit code is 3. Parameter sets leave through "pgtransd set export".`,
 			})
 		},
 	}
-	cmd.Flags().StringVar(&set, "set", "", "the `name` of the point set")
+	pointsFlag(cmd, &set, "the `name` of the point set")
+	alias(cmd, "set", "points")
 	cmd.Flags().BoolVar(&results, "results", false, "write the transformed coordinates and their status")
 	out.add(cmd, pointfile.Exact, "write to this `file` instead of standard output")
 	return cmd

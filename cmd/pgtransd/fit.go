@@ -63,7 +63,7 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.StringVar(&f.targetHeights, "target-heights", "", "such a `file` for the target")
 	flags.BoolVar(&o.Undulation, "undulation", false, "a height model leads from levelled to ellipsoidal heights")
 	flags.StringVar(&f.name, "name", "", "`name` of the set (default: that of the --save file, else of the source)")
-	flags.StringVar(&f.save, "save", "", "write the set to this .json `file`, for transform --set, set import and set export")
+	flags.StringVar(&f.save, "save", "", "write the set to this .json `file`, for transform --parameter-set, set import and set export")
 	flags.StringVar(&f.report, "report", "", "write the report to this `file` instead of standard output")
 	flags.StringVar(&f.reportFormat, "report-format", "", "`form` of the report: text, html, json or svg (default: by the extension, else text)")
 	flags.StringVar(&f.lang, "lang", "en", "`language` of the report: en or de")

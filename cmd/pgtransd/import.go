@@ -21,13 +21,13 @@ type importFlags struct {
 func (a *app) importCommand() *cobra.Command {
 	f := &importFlags{}
 	cmd := &cobra.Command{
-		Use:   "import FILE --set NAME --srid N",
+		Use:   "import FILE --points NAME --srid N",
 		Short: "Import a point file into pgtrans.point, all or nothing",
 		Long: `Import a point list (text, xlsx, GeoJSON or QGIS .points; - is standard input)
 into a point set. If any row is wrong, nothing is imported.`,
-		Example: `  pgtransd import old.csv --set old --srid 31466
-  pgtransd import pairs.xlsx --set old --srid 31466 --target-set new --target-srid 25832
-  pgtransd import field.txt --set field --srid 31256 --transform-to 25833`,
+		Example: `  pgtransd import old.csv --points old --srid 31466
+  pgtransd import pairs.xlsx --points old --srid 31466 --target-points new --target-srid 25832
+  pgtransd import field.txt --points field --srid 31256 --transform-to 25833`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := f.check(cmd); err != nil {
@@ -41,13 +41,15 @@ into a point set. If any row is wrong, nothing is imported.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.set, "set", "", "the `name` of the point set")
+	pointsFlag(cmd, &f.set, "the `name` of the point set")
+	alias(cmd, "set", "points")
 	flags.String("srid", "", "the `SRID` of the points, 0 for a local system (default: what the file states)")
-	flags.StringVar(&f.targetSet, "target-set", "", "the `name` of a second set, for the target side of a file that holds both")
+	flags.StringVar(&f.targetSet, "target-points", "", "the `name` of a second set, for the target side of a file that holds both")
+	alias(cmd, "target-set", "target-points")
 	flags.String("target-srid", "", "the `SRID` of that side")
 	flags.BoolVar(&f.replace, "replace", false, "remove the points that the set has, instead of adding to them")
 	flags.StringVar(&f.transformTo, "transform-to", "", "have the daemon transform the points to this `SRID`")
-	flags.StringVar(&f.order.ParameterSet, "parameter-set", "", "the `name` of the set for --transform-to (default: that of the two datums)")
+	parameterSetFlag(cmd, &f.order.ParameterSet, "the `name` of the set for --transform-to (default: that of the two datums)")
 	flags.StringVar(&f.order.Heights, "heights", "keep", "keep, ellipsoidal or the `name` of a height set, for --transform-to")
 	flags.BoolVar(&f.order.Inverse, "inverse", false, "reverse a height set, or a set whose two sides are the same system")
 	f.in.add(cmd)
@@ -59,11 +61,11 @@ func (f *importFlags) check(cmd *cobra.Command) (err error) {
 	given := cmd.Flags().Changed
 	switch {
 	case f.set == "":
-		return usageErrorf(cmd, "name the point set with --set")
+		return usageErrorf(cmd, "name the point set with --points")
 	case f.targetSet != "" && (f.targetSet == f.set || f.in.side != ""):
-		return usageErrorf(cmd, "--target-set needs a name of its own, and no --side")
+		return usageErrorf(cmd, "--target-points needs a name of its own, and no --side")
 	case given("target-srid") && f.targetSet == "":
-		return usageErrorf(cmd, "--target-srid goes with --target-set; to have the points transformed, use --transform-to")
+		return usageErrorf(cmd, "--target-srid goes with --target-points; to have the points transformed, use --transform-to")
 	case f.transformTo != "":
 		f.order.Heights = statedHeights(cmd)
 		if f.order.TargetSRID, err = standalone.ParseSRID(f.transformTo); err != nil {
@@ -79,11 +81,11 @@ func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile
 	side := pointfile.Side(f.in.side)
 	switch {
 	case f.targetSet != "" && !file.Paired():
-		return usageErrorf(cmd, "--target-set needs source and target side by side, as in --columns name,source_east,source_north,target_east,target_north")
+		return usageErrorf(cmd, "--target-points needs source and target side by side, as in --columns name,source_east,source_north,target_east,target_north")
 	case f.targetSet != "":
 		side = pointfile.Source
 	case file.Paired() && side == pointfile.Only:
-		return usageErrorf(cmd, "the file holds source and target side by side; import both with --target-set, or one with --side")
+		return usageErrorf(cmd, "the file holds source and target side by side; import both with --target-points, or one with --side")
 	}
 	first, err := f.prepare(cmd, db, file, side, f.set, "srid")
 	if err != nil {

@@ -59,7 +59,7 @@ func (a *app) setExportCommand() *cobra.Command {
 		Long: `Write a parameter set. NAME is a set of the database, a built-in set or a .json
 file; the last two need no database.
 
-  json      the whole set, for "set import" and "transform --set"
+  json      the whole set, for "set import" and "transform --parameter-set"
   proj      a PROJ pipeline, for a set without distribution
   tinshift  a triangulation for PROJ, for a fit
   ntv2      a grid, for a set that moves positions and has no local side

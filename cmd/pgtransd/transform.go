@@ -22,7 +22,7 @@ A point that cannot be transformed keeps its row, without coordinates and with
 the status "failed". The reason goes to standard error, and the exit code is 3.`,
 		Example: `  echo 'P1 2950 341000' | pgtransd transform --from 31256 --to 25833
   pgtransd transform gk.xlsx --from 31467 --to 25832 --grid /usr/share/proj/BETA2007.gsb -o utm.csv
-  pgtransd transform field.csv --set village.json`,
+  pgtransd transform field.csv --parameter-set village.json`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := append(args, "")[0]
@@ -64,7 +64,8 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 	flags := cmd.Flags()
 	flags.String("from", "", "the `system` of the points: a built-in SRID, 0 for a local one, or a PROJ string")
 	flags.String("to", "", "the `system` of the results")
-	flags.StringVar(&order.Set, "set", "", "the `name` of a built-in parameter set, or an exported set (.json)")
+	parameterSetFlag(cmd, &order.Set, "the `name` of a built-in parameter set, or an exported set (.json)")
+	alias(cmd, "set", "parameter-set")
 	flags.StringVar(&order.Grid, "grid", "", "an NTv2 `file` to use as the parameter set")
 	flags.String("grid-from", "", "a `system` on the datum that a grid starts from, if its file does not tell")
 	flags.StringVar(&order.Heights, "heights", "keep", "keep, ellipsoidal, or the `file` of a geoid (.gtx) or height set (.json) to add to the heights")

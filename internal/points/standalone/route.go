@@ -102,7 +102,7 @@ func (o Order) namedSet() (*paramset.Built, error) {
 	case o.Set == "":
 		return nil, nil
 	case o.Grid != "":
-		return nil, errors.New("use either --set or --grid")
+		return nil, errors.New("use either --parameter-set or --grid")
 	case IsSetFile(o.Set):
 		set, err := ReadSet(o.Set)
 		if err == nil && set.Heights != nil {
@@ -114,7 +114,7 @@ func (o Order) namedSet() (*paramset.Built, error) {
 	}
 	set, err := BuiltinSet(o.Set)
 	if set == nil && err == nil {
-		err = fmt.Errorf("there is no built-in set %q; for one of a database, run pgtransd set export NAME -o set.json and pass --set set.json", o.Set)
+		err = fmt.Errorf("there is no built-in set %q; for one of a database, run pgtransd set export NAME -o set.json and pass --parameter-set set.json", o.Set)
 		if o.From != nil && o.To != nil && candidates(o.From, o.To) != "" {
 			err = fmt.Errorf("%w. Built in are %s", err, candidates(o.From, o.To))
 		}
@@ -177,7 +177,7 @@ func ReadHeights(path string, system *geodesy.System) (*paramset.Built, error) {
 	case IsSetFile(path):
 		set, err := ReadSet(path)
 		if err == nil && set.Heights == nil {
-			return nil, fmt.Errorf("%s is not a height set; pass it as --set", path)
+			return nil, fmt.Errorf("%s is not a height set; pass it as --parameter-set", path)
 		}
 		return set, err
 	case paramset.GridMethod(path, nil) != paramset.GTX:
@@ -223,9 +223,9 @@ func defaultSet(from, to *geodesy.System) (*paramset.Built, error) {
 		text += fmt.Sprintf("\nThe official grid is %s, in the package proj-data: add --grid /usr/share/proj/%[1]s", file)
 	}
 	if names := candidates(from, to); names != "" {
-		text += "\nThese built-in sets can be named with --set: " + names
+		text += "\nThese built-in sets can be named with --parameter-set: " + names
 	}
-	return nil, errors.New(text + "\npgtransd fit --save FILE derives a set from control points, for use with --set FILE")
+	return nil, errors.New(text + "\npgtransd fit --save FILE derives a set from control points, for use with --parameter-set FILE")
 }
 
 func candidates(from, to *geodesy.System) string {

@@ -29,7 +29,7 @@ func ParseSRID(text string) (int, error) {
 	}
 	srid, err := strconv.ParseUint(strings.TrimPrefix(strings.ToUpper(text), "EPSG:"), 10, 31)
 	if err != nil {
-		return 0, fmt.Errorf("%q is not an SRID such as 31256, or 0 for a local system", text)
+		return 0, fmt.Errorf("%q is not an SRID such as 31256 or EPSG:31256, or 0 for a local system", text)
 	}
 	return int(srid), nil
 }
