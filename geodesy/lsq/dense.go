@@ -114,6 +114,16 @@ func (r triangle) backward(b []float64) {
 	}
 }
 
+func (r triangle) solve(b []Term) []float64 {
+	x := make([]float64, len(r))
+	for _, t := range b {
+		x[t.Unknown] += t.Coefficient
+	}
+	r.forward(x)
+	r.backward(x)
+	return x
+}
+
 func (triangle) invert(context.Context) error { return nil }
 
 // bilinear never forms the inverse, whose entries cancel when the unknowns

@@ -7,9 +7,10 @@
 // last; correlated observations are decorrelated before they are added.
 //
 // Up to 32 unknowns are solved by Givens rotations, which do not square the
-// condition number. Larger problems go through a sparse Cholesky factor of the
-// normal equations with iterative refinement. The rank test ignores the units
-// of the unknowns, so a column that holds only rounding noise counts as
+// condition number. Larger problems go through a supernodal Cholesky factor of
+// the normal equations with iterative refinement, ordered by minimum degree or
+// nested dissection, whichever needs less. The rank test ignores the units of
+// the unknowns, so a column that holds only rounding noise counts as
 // information: degenerate geometry is for the caller to recognise.
 package lsq
 
@@ -27,7 +28,7 @@ const (
 )
 
 // ErrTooLarge reports a problem whose unknowns are so densely linked that its
-// factor would pass 30 million entries or 60 billion operations.
+// factor would pass the [Limits].
 var ErrTooLarge = errors.New("the unknowns are too densely linked to solve")
 
 // RankError reports unknowns that the observations do not determine.
@@ -85,6 +86,12 @@ func (p *Problem) AddRow(value, sigma float64, coefficients []float64) int {
 	return p.Add(value, sigma)
 }
 
+// Reset removes all observations and keeps their memory for the next step of
+// an iteration. Solutions of the problem can no longer be analysed.
+func (p *Problem) Reset() {
+	p.terms, p.start, p.value, p.sigma = p.terms[:0], p.start[:1], p.value[:0], p.sigma[:0]
+}
+
 func (p *Problem) row(i int) []Term { return p.terms[p.start[i]:p.start[i+1]] }
 
 func (p *Problem) validate() error {
@@ -112,6 +119,8 @@ func (p *Problem) validate() error {
 
 // A factor is a decomposition of the normal matrix N = AᵀPA.
 type factor interface {
+	// solve returns N⁻¹b.
+	solve(b []Term) []float64
 	// invert prepares bilinear.
 	invert(ctx context.Context) error
 	// bilinear returns aᵀN⁻¹b.
@@ -131,11 +140,36 @@ type Solution struct {
 
 // Solve minimises Σ(v/σ)². It returns a [*RankError] if the solution is not
 // unique, and the context's error once that is cancelled.
-func (p *Problem) Solve(ctx context.Context) (*Solution, error) {
+func (p *Problem) Solve(ctx context.Context) (*Solution, error) { return new(Solver).Solve(ctx, p) }
+
+// Limits bounds the sparse factor. Zero selects the default.
+type Limits struct {
+	// Entries defaults to 30 million. Each takes 8 bytes, and 8 more in [Solution.Analyse].
+	Entries int
+	// Operations defaults to 60 billion.
+	Operations float64
+}
+
+// Solver solves the steps of an iteration. As long as the rows keep their
+// unknowns, it orders them only once. It also reuses the factor's memory, so a
+// [Solution] keeps X and Residuals, but its methods and its [Analysis] are
+// valid only until the next Solve. The zero Solver is ready for use.
+type Solver struct {
+	Limits Limits
+
+	start         []int
+	unknowns      []int32 // of the terms
+	rowsByUnknown [][]int32
+	pattern       *pattern
+	values        []float64
+}
+
+// Solve is [Problem.Solve].
+func (s *Solver) Solve(ctx context.Context, p *Problem) (*Solution, error) {
 	if err := p.validate(); err != nil {
 		return nil, err
 	}
-	solve := solveSparse
+	solve := s.solveSparse
 	if p.unknowns <= denseUnknowns {
 		solve = solveDense
 	}
@@ -143,15 +177,19 @@ func (p *Problem) Solve(ctx context.Context) (*Solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Solution{X: x, Residuals: make([]float64, len(p.value)), problem: *p, factor: f}
+	solution := &Solution{X: x, Residuals: make([]float64, len(p.value)), problem: *p, factor: f}
 	for i, value := range p.value {
-		s.Residuals[i] = value - dot(p.row(i), x)
-		if u := s.Residuals[i] / p.sigma[i]; !finite(u * u * u * u) {
+		solution.Residuals[i] = value - dot(p.row(i), x)
+		if u := solution.Residuals[i] / p.sigma[i]; !finite(u * u * u * u) {
 			return nil, fmt.Errorf("the residual of observation %d overflows", i)
 		}
 	}
-	return s, nil
+	return solution, nil
 }
+
+// Covariances returns the covariance of each unknown with a linear function of
+// the unknowns, which is (AᵀPA)⁻¹ times its coefficients.
+func (s *Solution) Covariances(function ...Term) []float64 { return s.factor.solve(function) }
 
 func dot(terms []Term, x []float64) float64 {
 	var sum float64

@@ -2,13 +2,12 @@ package lsq
 
 import (
 	"cmp"
-	"container/heap"
 	"context"
 	"math"
 	"slices"
 )
 
-// The ordering is approximate minimum degree on a quotient graph: an
+// This ordering is approximate minimum degree on a quotient graph: an
 // eliminated unknown becomes a clique that stands for the fill it causes, and
 // unknowns with the same neighbours, such as the coordinates of one point, are
 // merged and eliminated together.
@@ -18,6 +17,7 @@ type vertex struct {
 	cliques []int32
 	merged  []int32 // the unknowns that it stands for; nil once out of the graph
 	degree  int
+	border  bool
 
 	members []int32 // as a clique; nil once absorbed by a later one
 	size    int     // unknowns in members
@@ -27,68 +27,69 @@ type vertex struct {
 	hash          int
 }
 
-type candidate struct {
-	degree int
-	vertex int32
+// candidates holds vertices by degree. One whose degree has changed also stays
+// in its old list, and is skipped there.
+type candidates struct {
+	byDegree [][]int32
+	least    int
 }
 
-type candidates []candidate
-
-func (c candidates) Len() int { return len(c) }
-func (c candidates) Less(i, j int) bool {
-	return cmp.Or(c[i].degree-c[j].degree, int(c[i].vertex-c[j].vertex)) < 0
-}
-func (c candidates) Swap(i, j int) { c[i], c[j] = c[j], c[i] }
-
-// Push and Pop only complete heap.Interface: add and take avoid their boxing.
-func (c *candidates) Push(any) {}
-func (c *candidates) Pop() any { return nil }
-
-func (c *candidates) add(next candidate) {
-	*c = append(*c, next)
-	heap.Fix(c, len(*c)-1)
-}
-
-func (c *candidates) take() candidate {
-	first, last := (*c)[0], len(*c)-1
-	(*c)[0] = (*c)[last]
-	*c = (*c)[:last]
-	if last > 0 {
-		heap.Fix(c, 0)
+func (c *candidates) add(vertex int32, degree int) {
+	for len(c.byDegree) <= degree {
+		c.byDegree = append(c.byDegree, nil)
 	}
-	return first
+	c.byDegree[degree], c.least = append(c.byDegree[degree], vertex), min(c.least, degree)
+}
+
+// take returns a vertex of the least degree, or −1.
+func (c *candidates) take(g graph) int32 {
+	for c.least < len(c.byDegree) {
+		list := c.byDegree[c.least]
+		if len(list) == 0 {
+			c.least++
+			continue
+		}
+		last := list[len(list)-1]
+		if c.byDegree[c.least] = list[:len(list)-1]; g[last].merged != nil && g[last].degree == c.least {
+			return last
+		}
+	}
+	return -1
 }
 
 type graph []vertex
 
+// crowded is the number of neighbours above which an unknown, one of n, is put
+// last unseen. It would be updated at every step, and shorten every path.
+func crowded(n int) int { return 16 + 10*int(math.Sqrt(float64(n))) }
+
 // minimumDegree returns the unknowns in an order that keeps the factor sparse.
-func minimumDegree(ctx context.Context, neighbours [][]int32) ([]int32, error) {
-	g := make(graph, len(neighbours))
-	// An unknown linked to nearly all others would be updated at every step.
-	crowded := 16 + 10*int(math.Sqrt(float64(len(g))))
+// Their neighbours may include a border of further unknowns, up to total, which
+// count in the degrees and are not ordered.
+func minimumDegree(ctx context.Context, neighbours [][]int32, total int) ([]int32, error) {
+	g := make(graph, total)
+	for i := len(neighbours); i < total; i++ {
+		g[i] = vertex{merged: []int32{int32(i)}, border: true}
+	}
 	var order, last []int32
 	var queue candidates
 	for i, links := range neighbours {
-		if len(links) > crowded {
+		if len(links) > crowded(total) {
 			last = append(last, int32(i))
 			continue
 		}
 		g[i] = vertex{links: slices.Clone(links), merged: []int32{int32(i)}, degree: len(links)}
-		queue.add(candidate{len(links), int32(i)})
+		queue.add(int32(i), len(links))
 	}
-	for step := 1; len(queue) > 0; step++ {
+	for step, pivot := 1, queue.take(g); pivot >= 0; step, pivot = step+1, queue.take(g) {
 		if err := poll(ctx, step); err != nil {
 			return nil, err
 		}
-		next := queue.take()
-		if v := &g[next.vertex]; v.merged == nil || v.degree != next.degree {
-			continue
-		}
-		order = append(order, g[next.vertex].merged...)
-		g.eliminate(next.vertex, step)
-		g.update(next.vertex, step)
-		for _, i := range g.mergeTwins(g[next.vertex].members) {
-			queue.add(candidate{g[i].degree, i})
+		order = append(order, g[pivot].merged...)
+		g.eliminate(pivot, step)
+		g.update(pivot, step)
+		for _, i := range g.mergeTwins(g[pivot].members) {
+			queue.add(i, g[i].degree)
 		}
 	}
 	return append(order, last...), nil
@@ -128,6 +129,10 @@ func (g graph) update(pivot int32, step int) {
 	}
 	for _, i := range p.members {
 		v := &g[i]
+		if v.border {
+			v.cliques = append(slices.DeleteFunc(v.cliques, func(c int32) bool { return g[c].members == nil }), pivot)
+			continue
+		}
 		v.links = slices.DeleteFunc(v.links, func(j int32) bool { return g[j].merged == nil || g[j].seen == step })
 		v.cliques = slices.DeleteFunc(v.cliques, func(c int32) bool { return g[c].members == nil || g[c].outside == 0 })
 		v.degree, v.hash = p.size-len(v.merged), 0
@@ -149,7 +154,7 @@ func (g graph) mergeTwins(members []int32) []int32 {
 	var kept []int32
 	for k, i := range members {
 		v := &g[i]
-		if v.merged == nil {
+		if v.merged == nil || v.border {
 			continue
 		}
 		kept = append(kept, i)
@@ -158,7 +163,7 @@ func (g graph) mergeTwins(members []int32) []int32 {
 			if w.hash != v.hash {
 				break
 			}
-			if w.merged != nil && slices.Equal(v.links, w.links) && slices.Equal(v.cliques, w.cliques) {
+			if w.merged != nil && !w.border && slices.Equal(v.links, w.links) && slices.Equal(v.cliques, w.cliques) {
 				v.degree -= len(w.merged)
 				v.merged = append(v.merged, w.merged...)
 				w.merged, w.links, w.cliques = nil, nil, nil

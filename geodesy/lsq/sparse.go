@@ -1,6 +1,7 @@
 package lsq
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/rand/v2"
@@ -8,28 +9,22 @@ import (
 )
 
 const (
-	maxEntries    = 30e6
-	maxOperations = 60e9
 	// lostPivot is the share of a diagonal element below which its pivot is
 	// rounding noise.
 	lostPivot = 1e-13
+	// dissectAbove is the number of unknowns from which nested dissection is tried.
+	dissectAbove = 20_000
 )
 
-func solveSparse(ctx context.Context, p *Problem) ([]float64, factor, error) {
-	rows := p.rowsByUnknown()
-	neighbours, err := p.neighbours(ctx, rows)
-	if err != nil {
-		return nil, nil, err
+func (s *Solver) solveSparse(ctx context.Context, p *Problem) ([]float64, factor, error) {
+	if !s.knows(p) {
+		if err := s.learn(ctx, p); err != nil {
+			return nil, nil, err
+		}
 	}
-	order, err := minimumDegree(ctx, neighbours)
-	if err != nil {
-		return nil, nil, err
-	}
-	c, err := newCholesky(ctx, neighbours, order)
-	if err != nil {
-		return nil, nil, err
-	}
-	c.assemble(p, rows)
+	clear(s.values)
+	c := &cholesky{pattern: s.pattern, values: s.values}
+	c.assemble(p, s.rowsByUnknown)
 	if err := c.factorise(ctx); err != nil {
 		return nil, nil, err
 	}
@@ -43,8 +38,54 @@ func solveSparse(ctx context.Context, p *Problem) ([]float64, factor, error) {
 	return x, c, ctx.Err()
 }
 
+// knows reports whether the last problem had the same unknowns in each row.
+func (s *Solver) knows(p *Problem) bool {
+	return s.pattern != nil && len(s.pattern.order) == p.unknowns && slices.Equal(s.start, p.start) &&
+		slices.EqualFunc(s.unknowns, p.terms, func(unknown int32, t Term) bool { return int(unknown) == t.Unknown })
+}
+
+// learn orders the unknowns and lays out the factor.
+func (s *Solver) learn(ctx context.Context, p *Problem) error {
+	limits := Limits{cmp.Or(s.Limits.Entries, 30e6), cmp.Or(s.Limits.Operations, 60e9)}
+	*s = Solver{Limits: s.Limits, rowsByUnknown: p.rowsByUnknown(), start: slices.Clone(p.start), unknowns: make([]int32, len(p.terms))}
+	for k, t := range p.terms {
+		s.unknowns[k] = int32(t.Unknown)
+	}
+	neighbours, err := p.neighbours(ctx, s.rowsByUnknown, limits)
+	if err != nil {
+		return err
+	}
+	try := func(order []int32, err error) error {
+		if err != nil {
+			return err
+		}
+		found, err := newPattern(ctx, neighbours, order, limits)
+		if err == nil {
+			s.pattern, limits.Operations = found, found.operations
+		}
+		return err
+	}
+	err = try(minimumDegree(ctx, neighbours, p.unknowns))
+	// Dissecting an unknown takes as long as some 20,000 operations.
+	if p.unknowns > dissectAbove && (err != nil || s.pattern.operations > 2e4*float64(p.unknowns)) {
+		err = try(nestedDissection(ctx, neighbours))
+	}
+	if s.pattern == nil {
+		return err
+	}
+	s.values = make([]float64, s.pattern.entries)
+	return ctx.Err()
+}
+
 func (p *Problem) rowsByUnknown() [][]int32 {
-	rows := make([][]int32, p.unknowns)
+	rows, counts := make([][]int32, p.unknowns), make([]int, p.unknowns)
+	for _, t := range p.terms {
+		counts[t.Unknown]++
+	}
+	room := make([]int32, len(p.terms))
+	for j, count := range counts {
+		rows[j], room = room[:0:count], room[count:]
+	}
 	for i := range p.value {
 		for _, t := range p.row(i) {
 			if r := rows[t.Unknown]; len(r) == 0 || r[len(r)-1] != int32(i) {
@@ -57,25 +98,27 @@ func (p *Problem) rowsByUnknown() [][]int32 {
 
 // neighbours lists, in ascending order, the unknowns that share an
 // observation with each unknown.
-func (p *Problem) neighbours(ctx context.Context, rows [][]int32) ([][]int32, error) {
+func (p *Problem) neighbours(ctx context.Context, rows [][]int32, limits Limits) ([][]int32, error) {
 	neighbours := make([][]int32, p.unknowns)
 	seen := make([]int, p.unknowns)
 	entries := 0
+	var list []int32
 	for j := range neighbours {
 		if err := poll(ctx, j); err != nil {
 			return nil, err
 		}
-		seen[j] = j + 1
+		seen[j], list = j+1, list[:0]
 		for _, i := range rows[j] {
 			for _, t := range p.row(int(i)) {
 				if seen[t.Unknown] != j+1 {
 					seen[t.Unknown] = j + 1
-					neighbours[j] = append(neighbours[j], int32(t.Unknown))
+					list = append(list, int32(t.Unknown))
 				}
 			}
 		}
-		slices.Sort(neighbours[j])
-		if entries += len(neighbours[j]); entries > 2*maxEntries {
+		slices.Sort(list)
+		neighbours[j] = slices.Clone(list)
+		if entries += len(neighbours[j]); entries/2 > limits.Entries {
 			return nil, ErrTooLarge
 		}
 	}
@@ -97,7 +140,7 @@ func (c *cholesky) refine(p *Problem, values, x []float64) {
 			b[c.place[t.Unknown]] += t.Coefficient * v
 		}
 	}
-	c.solve(b)
+	c.substitute(b)
 	for j := range x {
 		x[j] += b[c.place[j]]
 	}

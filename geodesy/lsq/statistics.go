@@ -199,3 +199,7 @@ func (a *Analysis) Sigma(unknown int) float64 {
 func (a *Analysis) Variance(terms ...Term) float64 {
 	return max(a.factor.bilinear(terms, terms), 0)
 }
+
+// Between returns the covariance of two linear functions of the unknowns, at
+// the cost of [Analysis.Covariance].
+func (a *Analysis) Between(f, g []Term) float64 { return a.factor.bilinear(f, g) }
