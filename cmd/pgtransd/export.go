@@ -40,8 +40,8 @@ and the exit code is 3. Parameter sets leave through "pgtransd set export".`,
 				if err != nil {
 					return err
 				}
-				if failed, _ := points.Failures(); failed < len(points.Records) {
-					tell(cmd, "%s in %s.", countPoints(len(points.Records)), system)
+				if failed, _ := points.Failures(); failed < len(points.Points) {
+					tell(cmd, "%s in %s.", countPoints(len(points.Points)), system)
 				}
 				return out.write(cmd, points, system)
 			})

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -109,10 +110,13 @@ type readFlags struct {
 
 func (f *readFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.Columns, "columns", "", "the `list` of columns where the file leaves it open, such as name,north,east,-,height")
+	flags.StringVar(&f.Columns, "columns", "", "the `list` of columns where the file leaves it open, such as name,north,east,-,height, or some by heading or number, such as name=KG+Nr,height=7")
 	flags.StringVar(&f.Decimal, "decimal", "", "the decimal `mark` where the file leaves it open: point or comma")
 	flags.StringVar(&f.Encoding, "encoding", "", "the `charset` of a file that is not UTF-8, UTF-16 or Windows-1252, such as cp850")
 	flags.StringVar(&f.Sheet, "sheet", "", "the `name` of the sheet, if a workbook has several with points")
+	flags.StringVar(&f.Sheet, "layer", "", "the `name` of the layer, if a GeoPackage has several with points")
+	flags.BoolVar(&f.ImageRows, "image-rows", false, "the local coordinates are an image's columns and rows, and the rows count downwards")
+	flags.BoolVar(&f.OverrideSystem, "override-system", false, "take the system and the heights that you name, whatever the file says of its own")
 }
 
 func (f *readFlags) addSide(cmd *cobra.Command) {
@@ -122,6 +126,13 @@ func (f *readFlags) addSide(cmd *cobra.Command) {
 func (f *readFlags) parse(cmd *cobra.Command, path string) (*pointfile.File, error) {
 	if f.side != "" && f.side != "source" && f.side != "target" {
 		return nil, usageErrorf(cmd, "--side is source or target, not %q", f.side)
+	}
+	if f.Path = ""; path != "-" {
+		f.Path = path
+	}
+	// A list is mostly bytes that the collector need not scan, so it can afford to run long before the heap has doubled.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(20)
 	}
 	return readInput(cmd, path, func(name string, r io.Reader) (*pointfile.File, error) { return pointfile.Parse(name, r, f.Options) })
 }
@@ -137,23 +148,29 @@ func readPoints(cmd *cobra.Command, file *pointfile.File, side pointfile.Side, s
 		label += " (" + string(side) + ")"
 	}
 	for _, note := range list.Notes {
-		tell(cmd, "%s: %s", label, note)
+		tell(cmd, "%s: %s", label, oneLine(note))
 	}
 	return list, nil
 }
 
 // statedSystem returns the system of a flag, else the one that the file states, else nil.
 func statedSystem(cmd *cobra.Command, flag string, systems standalone.Systems, file *pointfile.File, side pointfile.Side) (*geodesy.System, error) {
-	if system, err := parseSystem(cmd, flag, systems); system != nil || err != nil || file.SRID(side) == 0 {
+	file.SystemFlag = flag
+	if system, err := parseSystem(cmd, flag, systems); system != nil || err != nil {
 		return system, err
 	}
-	return systems(file.SRID(side))
+	srid := file.SRID(side)
+	if srid == 0 {
+		return nil, nil
+	}
+	return systems(srid)
 }
 
 // writeFlags say how to write a point file.
 type writeFlags struct {
 	path, format string
 	decimals     int
+	keep         *pointfile.List
 }
 
 func (f *writeFlags) add(cmd *cobra.Command, decimals int, usage string) {
@@ -179,15 +196,15 @@ func (f *writeFlags) write(cmd *cobra.Command, results *pointfile.Results, syste
 	if err != nil {
 		return err
 	}
-	out := pointfile.Output{Format: format, Kind: system.Kind(), SRID: system.Definition().SRID, Decimals: f.decimals}
-	if err := writeOutput(cmd, f.path, func(w io.Writer) error { return pointfile.Write(w, results.Records, out) }); err != nil {
+	out := pointfile.Output{Format: format, Kind: system.Kind(), SRID: system.Definition().SRID, Decimals: f.decimals, Keep: f.keep}
+	if err := writeOutput(cmd, f.path, func(w io.Writer) error { return pointfile.Write(w, results.Points, out) }); err != nil {
 		return err
 	}
 	if results.Extrapolated > 0 {
 		tell(cmd, "Extrapolated beyond the control points: %s.", countPoints(results.Extrapolated))
 	}
 	if n, reasons := results.Failures(); n > 0 {
-		return exitError{fmt.Errorf("no result for %d of %s:\n%w", n, countPoints(len(results.Records)), reasons), exitSomeFailed}
+		return exitError{fmt.Errorf("no result for %d of %s:\n%w", n, countPoints(len(results.Points)), reasons), exitSomeFailed}
 	}
 	return nil
 }

@@ -134,13 +134,14 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 }
 
 func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target standalone.Side, err error) {
+	f.in.Pairs = len(args) == 1
 	sourceFile, err := f.in.parse(cmd, args[0])
 	if err != nil {
 		return source, target, err
 	}
 	targetFile := sourceFile
 	if len(args) == 2 {
-		f.in.Columns = cmp.Or(f.targetColumns, f.in.Columns)
+		f.in.Columns, f.in.ImageRows = cmp.Or(f.targetColumns, f.in.Columns), false
 		if targetFile, err = f.in.parse(cmd, args[1]); err != nil {
 			return source, target, err
 		}

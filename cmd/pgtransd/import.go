@@ -23,8 +23,8 @@ func (a *app) importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import FILE --points NAME --srid N",
 		Short: "Import a point file into pgtrans.point, all or nothing",
-		Long: `Import a point list (text, xlsx, GeoJSON or QGIS .points; - is standard input)
-into a point set. If any row is wrong, nothing is imported.`,
+		Long: `Import a point list (text, xlsx, GSI, GeoJSON, GeoPackage, shapefile and others;
+- is standard input) into a point set. If any row is wrong, nothing is imported.`,
 		Example: `  pgtransd import old.csv --points old --srid 31466
   pgtransd import pairs.xlsx --points old --srid 31466 --target-points new --target-srid 25832
   pgtransd import field.txt --points field --srid 31256 --transform-to 25833`,
@@ -33,6 +33,7 @@ into a point set. If any row is wrong, nothing is imported.`,
 			if err := f.check(cmd); err != nil {
 				return err
 			}
+			f.in.Pairs = f.targetSet != "" || f.in.side != ""
 			file, err := f.in.parse(cmd, args[0])
 			if err != nil {
 				return err
@@ -126,13 +127,14 @@ func (f *importFlags) run(cmd *cobra.Command, db *repository.DB, file *pointfile
 }
 
 func (f *importFlags) prepare(cmd *cobra.Command, db *repository.DB, file *pointfile.File, side pointfile.Side, set, flag string) (pointtable.Import, error) {
-	im := pointtable.Import{Set: set, SRID: file.SRID(side), Replace: f.replace}
+	im := pointtable.Import{Set: set, Replace: f.replace}
+	file.SystemFlag = flag
 	var err error
 	if text := cmd.Flag(flag).Value.String(); text != "" {
 		if im.SRID, err = standalone.ParseSRID(text); err != nil {
 			return im, usageErrorf(cmd, "--%s: %w", flag, err)
 		}
-	} else if im.SRID == 0 {
+	} else if im.SRID = file.SRID(side); im.SRID == 0 {
 		return im, usageErrorf(cmd, "name the system of the points with --%s, or pass 0 for a local one", flag)
 	}
 	system, err := storedSystems(cmd.Context(), db)(im.SRID)

@@ -7,12 +7,6 @@ import (
 	"unicode"
 )
 
-// token is a word of a line with its place, counted in characters.
-type token struct {
-	cell
-	start, end int
-}
-
 // Words that belong to the word before them: a unit in brackets, the rest of
 // an angle, or a hemisphere after one.
 var (
@@ -22,15 +16,15 @@ var (
 	angleSymbol = "°º'′’\"″”"
 )
 
-func tokenize(line string) []token {
-	var tokens []token
+func tokenize(line string) []cell {
+	var tokens []cell
 	runes := []rune(line)
 	for i := 0; i < len(runes) && len(tokens) <= MaxColumns; {
 		if unicode.IsSpace(runes[i]) {
 			i++
 			continue
 		}
-		t := token{start: i}
+		t := cell{start: i}
 		if runes[i] == '"' {
 			if n := slices.Index(runes[i+1:], '"'); n >= 0 {
 				t.text, t.quoted = string(runes[i+1:i+1+n]), true
@@ -48,7 +42,7 @@ func tokenize(line string) []token {
 			if t.text == "#" && n > 1 {
 				break // a comment at the end of the line
 			}
-			if last := &tokens[n-1]; last.takes(t) {
+			if last := &tokens[n-1]; takes(*last, t) {
 				last.text, last.end = last.text+" "+t.text, t.end
 				continue
 			}
@@ -58,7 +52,7 @@ func tokenize(line string) []token {
 	return tokens
 }
 
-func (t token) takes(next token) bool {
+func takes(t, next cell) bool {
 	switch {
 	case t.quoted || t.text == "" || len(t.text) > MaxNameLength:
 		return false
@@ -72,88 +66,64 @@ func (t token) takes(next token) bool {
 	return bracketed.MatchString(next.text) && !isNumeric(t.text)
 }
 
-func cellsOf(tokens []token) []cell {
-	cells := make([]cell, len(tokens))
-	for i, t := range tokens {
-		cells[i] = t.cell
-	}
-	return cells
-}
-
 // parseAligned reads columns that are separated by blanks. Where they line
 // up, a cell is known by its place, so it may be empty or hold several words.
 // Otherwise it is known by counting words.
 func (f *File) parseAligned(text string) error {
-	var rows []row
-	words := map[int][]token{}
-	number, total := 0, 0
-	for line := range strings.Lines(text) {
-		number++
+	rows := collector{file: f}
+	for number, line := range lines(text) {
 		r := row{line: number, comment: isComment(line)}
 		if r.comment {
 			bare := uncomment(line)
 			line = strings.Repeat(" ", len(line)-len(bare)) + bare
 		}
-		tokens := tokenize(line)
-		if r.cells = cellsOf(tokens); r.isBlank() {
+		if r.cells = tokenize(line); r.isBlank() {
 			continue
 		}
-		if len(tokens) > MaxColumns && !r.comment {
-			return f.tooWide(number)
-		}
-		rows, words[number] = append(rows, r), tokens
-		if total += len(tokens); total > maxCells || len(rows) > MaxPoints+maxPreamble {
-			return f.tooLong()
+		if err := rows.add(r); err != nil {
+			return err
 		}
 	}
-	if err := f.findTable(rows); err != nil {
+	if err := f.findTable(rows.rows); err != nil {
 		return err
 	}
-	f.ragged = !f.align(words)
+	f.ragged = !f.align()
 	// With too many words in the header, every name may stand over the wrong column.
 	leading := slices.IndexFunc(readHeader(f.header), func(c column) bool { return c.role.inPlan() })
 	if f.ragged && !f.explicit && leading > 1 && len(f.header.cells) > f.widest() {
 		return f.errorf(f.header.line, "the header has %d words, but no row has more than %d; %s", len(f.header.cells), f.widest(), columnsAdvice)
 	}
-	return f.nameColumns()
-}
-
-func (f *File) widest() int {
-	return len(slices.MaxFunc(f.rows, func(a, b row) int { return len(a.cells) - len(b.cells) }).cells)
+	return nil
 }
 
 // align cuts the rows at the blank stripes that run through all of them.
-func (f *File) align(words map[int][]token) bool {
-	lines := make([][]token, 0, len(f.rows)+1)
-	for _, r := range f.rows {
-		lines = append(lines, words[r.line])
-	}
-	header := words[f.header.line]
+func (f *File) align() bool {
+	header := f.header.cells
 	if header != nil {
-		stripes := findStripes(append(lines, header)).joinWords(append(lines, header), false)
-		names := stripes.cut(header)
-		named := row{cells: names}
-		if named.filled() == len(names) && named.isHeader() && f.cutRows(stripes, lines) {
-			f.header.cells = names
+		all := append(slices.Clip(f.rows), new(packer).pack(f.header))
+		stripes := findStripes(all).joinWords(all, false)
+		named := row{cells: stripes.cut(header)}
+		if named.filled() == len(stripes) && named.isHeader() && f.cutRows(stripes) {
+			f.header.cells = named.cells
 			return true
 		}
 	}
 	// A header need not stand over its columns if it has a word for each.
-	stripes := findStripes(lines)
-	if len(header) > min(f.widest(), len(stripes.joinWords(lines, false))) {
+	stripes := findStripes(f.rows)
+	if header != nil && len(header) > min(f.widest(), len(stripes.joinWords(f.rows, false))) {
 		header = joinHeadings(header)
-		f.header.cells = cellsOf(header)
+		f.header.cells = header
 	}
-	stripes = stripes.joinWords(lines, header != nil && len(stripes) > len(header))
+	stripes = stripes.joinWords(f.rows, header != nil && len(stripes) > len(header))
 	if header != nil && len(stripes) != len(header) {
 		return false
 	}
-	return f.cutRows(stripes, lines)
+	return f.cutRows(stripes)
 }
 
 // joinHeadings makes one heading of words such as "Punkt Nr.".
-func joinHeadings(words []token) []token {
-	var joined []token
+func joinHeadings(words []cell) []cell {
+	var joined []cell
 	for _, t := range words {
 		if n := len(joined) - 1; n >= 0 && t.start-joined[n].end == 1 && readHeading(joined[n].text).role == name && readHeading(t.text).role == name {
 			joined[n].text, joined[n].end = joined[n].text+" "+t.text, t.end
@@ -164,28 +134,26 @@ func joinHeadings(words []token) []token {
 	return joined
 }
 
-func (f *File) cutRows(s stripes, lines [][]token) bool {
-	if len(s) > MaxColumns || len(s)*len(lines) > maxCells {
+func (f *File) cutRows(s stripes) bool {
+	if len(s) > MaxColumns || len(s)*len(f.rows) > maxCells {
 		return false
 	}
-	for _, tokens := range lines {
-		if !s.separate(tokens) {
+	for r := range f.rows.all() {
+		if !s.separate(r.cells) {
 			return false
 		}
 	}
-	for i, tokens := range lines {
-		f.rows[i].cells = s.cut(tokens)
-	}
+	f.rows.rewrite(s.cut)
 	return true
 }
 
 // stripes are the runs of character positions in which some line has text.
 type stripes []struct{ start, end int }
 
-func findStripes(lines [][]token) stripes {
+func findStripes(lines table) stripes {
 	var inked []bool
-	for _, tokens := range lines {
-		for _, t := range tokens {
+	for r := range lines.all() {
+		for _, t := range r.cells {
 			inked = append(inked, make([]bool, max(0, t.end-len(inked)))...)
 			for i := t.start; i < t.end; i++ {
 				inked[i] = true
@@ -209,10 +177,10 @@ func findStripes(lines [][]token) stripes {
 // leaves. A stripe is the tail of the one before if only some lines have text
 // in it (or always is set), each time one blank after a word, and the gap that
 // follows is wider.
-func (s stripes) joinWords(lines [][]token, always bool) stripes {
+func (s stripes) joinWords(lines table, always bool) stripes {
 	tails, others := make([]int, len(s)), make([]int, len(s))
-	for _, tokens := range lines {
-		column := 0
+	for r := range lines.all() {
+		column, tokens := 0, r.cells
 		for i, t := range tokens {
 			for t.start >= s[column].end {
 				column++
@@ -237,7 +205,7 @@ func (s stripes) joinWords(lines [][]token, always bool) stripes {
 
 // separate reports whether words that share a stripe can be one cell, as in
 // "TP 12". If not, the stripes are an accident of unaligned text.
-func (s stripes) separate(tokens []token) bool {
+func (s stripes) separate(tokens []cell) bool {
 	column := 0
 	for i, t := range tokens {
 		for t.start >= s[column].end {
@@ -258,7 +226,7 @@ func (s stripes) separate(tokens []token) bool {
 	return true
 }
 
-func (s stripes) cut(tokens []token) []cell {
+func (s stripes) cut(tokens []cell) []cell {
 	cells := make([]cell, len(s))
 	column := 0
 	for _, t := range tokens {
@@ -268,7 +236,8 @@ func (s stripes) cut(tokens []token) []cell {
 		if cells[column].text != "" {
 			t.text = cells[column].text + " " + t.text
 		}
-		cells[column] = t.cell
+		t.start, t.end = 0, 0
+		cells[column] = t
 	}
 	return cells
 }

@@ -7,14 +7,10 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 )
 
-var (
-	looksLikeJSON = regexp.MustCompile(`^(?:\[\s*)?\{\s*["}]`)
-	crsName       = regexp.MustCompile(`(?i)EPSG[:/].*?(\d{1,9})$`)
-)
+var looksLikeJSON = regexp.MustCompile(`^(?:\[\s*)?\{\s*["}]`)
 
 type geoJSONFeature struct {
 	ID       json.RawMessage `json:"id"`
@@ -35,9 +31,6 @@ type geoJSONCRS struct {
 // parseGeoJSON turns a collection of point features into a table. It walks the
 // features itself, for their line numbers and to keep long numeric names exact.
 func (f *File) parseGeoJSON(text string) error {
-	if f.explicit {
-		return f.errorf(0, "--columns does not apply to GeoJSON, which always has the easting or longitude first")
-	}
 	var top struct {
 		Type string      `json:"type"`
 		CRS  *geoJSONCRS `json:"crs"`
@@ -53,26 +46,16 @@ func (f *File) parseGeoJSON(text string) error {
 	}
 	if top.CRS != nil {
 		crs := top.CRS.Properties.Name
-		if m := crsName.FindStringSubmatch(crs); m != nil {
-			f.srid, _ = strconv.Atoi(m[1]) // at most nine digits
-		} else if strings.HasSuffix(crs, "CRS84") {
-			f.srid = 4326
-		} else {
+		stated, _ := readStatement(crs)
+		if strings.Contains(crs, "CRS84") {
+			stated.srids = []int{4326}
+		} else if stated.srids == nil {
 			return f.errorf(0, "the crs member %s names no EPSG code; correct or remove it", excerpt(crs))
 		}
+		f.state(statement{srids: stated.srids[:1]}) // a second one is that of the heights
 	}
 	f.geoJSON = true
-	f.columns = []column{{role: name}, {role: east}, {role: north}, {role: height}, {role: sigma}}
-	if err := f.readFeatures(text, top.Type == "Feature"); err != nil {
-		return err
-	}
-	if len(f.rows) == 0 {
-		return f.errorf(0, "the collection has no features")
-	}
-	if !slices.ContainsFunc(f.rows, func(r row) bool { return r.cells[0].text != "" }) {
-		f.columns[0].role = ignored
-	}
-	return nil
+	return f.readFeatures(text, top.Type == "Feature")
 }
 
 func (f *File) readFeatures(text string, single bool) error {
@@ -80,24 +63,25 @@ func (f *File) readFeatures(text string, single bool) error {
 	if !single && !seekFeatures(dec) {
 		return f.errorf(0, "the collection has no list of features")
 	}
-	headings := map[string]column{}
+	rows := collector{file: f}
+	var keys []string
 	for line, at := 1, 0; dec.More(); {
 		start := int(dec.InputOffset())
 		start += max(0, strings.IndexByte(text[start:], '{'))
 		line, at = line+strings.Count(text[at:start], "\n"), start
 		var feature geoJSONFeature
 		if err := dec.Decode(&feature); err != nil {
-			return f.errorf(line, "feature %d is not a GeoJSON feature", len(f.rows)+1)
+			return f.errorf(line, "feature %d is not a GeoJSON feature", len(rows.rows)+1)
 		}
-		cells, err := feature.cells(headings)
+		cells, err := feature.cells(&keys)
 		if err != nil {
-			return f.errorf(line, "feature %d %w", len(f.rows)+1, err)
+			return f.errorf(line, "feature %d %w", len(rows.rows)+1, err)
 		}
-		if f.rows = append(f.rows, row{line: line, cells: cells}); len(f.rows) > MaxPoints {
-			return f.tooLong()
+		if err := rows.add(row{line: line, cells: cells}); err != nil {
+			return err
 		}
 	}
-	return nil
+	return f.setLayer(rows.rows, keys)
 }
 
 // seekFeatures moves the decoder into the list of features.
@@ -122,12 +106,12 @@ func seekFeatures(dec *json.Decoder) bool {
 	return false
 }
 
-// cells returns name, east, north, height and sigma.
-func (g geoJSONFeature) cells(headings map[string]column) ([]cell, error) {
+// cells returns the geometry and a cell for each of the keys, to which it adds the feature's own.
+func (g geoJSONFeature) cells(keys *[]string) ([]cell, error) {
 	if g.Geometry == nil {
 		return nil, errors.New("has no geometry")
 	}
-	var positions [][]json.RawMessage
+	var positions [][]*float64
 	coordinates := string(g.Geometry.Coordinates)
 	switch g.Geometry.Type {
 	case "Point":
@@ -136,41 +120,39 @@ func (g geoJSONFeature) cells(headings map[string]column) ([]cell, error) {
 	default:
 		return nil, fmt.Errorf("is a %s, not a Point", excerpt(g.Geometry.Type))
 	}
-	if json.Unmarshal([]byte(coordinates), &positions) != nil || len(positions) != 1 || len(positions[0]) < 2 {
+	if json.Unmarshal([]byte(coordinates), &positions) != nil || len(positions) != 1 || len(positions[0]) < 2 || slices.Contains(positions[0][:2], nil) {
 		return nil, errors.New("does not hold exactly one position of two or three numbers")
 	}
-	cells := make([]cell, 5)
-	for i, v := range positions[0][:min(3, len(positions[0]))] {
-		cells[1+i] = jsonCell(v)
+	var position []float64
+	for _, v := range positions[0][:min(3, len(positions[0]))] {
+		if v != nil {
+			position = append(position, *v)
+		}
 	}
-	cells[0] = jsonCell(g.ID)
-	best := map[role]string{}
+	if _, taken := g.Properties["id"]; g.ID != nil && !taken {
+		if g.Properties == nil {
+			g.Properties = map[string]json.RawMessage{}
+		}
+		g.Properties["id"] = g.ID
+	}
+	if len(g.Properties) > MaxColumns {
+		return nil, fmt.Errorf("has more than the limit of %d properties", MaxColumns)
+	}
+	cells := []cell{wktCell(position...)}
 	for _, key := range slices.Sorted(maps.Keys(g.Properties)) {
-		c, seen := headings[key]
-		if !seen {
-			c = readHeading(key)
-			headings[key] = c
+		i := slices.Index(*keys, key)
+		if i < 0 {
+			i, *keys = len(*keys), append(*keys, key)
 		}
-		if other, ok := best[c.role]; !ok || c.rank < headings[other].rank {
-			best[c.role] = key
-		}
-	}
-	for i, r := range map[int]role{0: name, 3: height, 4: sigma} {
-		key, ok := best[r]
-		if !ok || r == height && cells[i].text != "" {
-			continue
-		}
-		if unit := headings[key].unit; unit != "" && unit != "m" {
-			return nil, fmt.Errorf("has the property %s, which is not in metres", excerpt(key))
-		}
-		cells[i] = jsonCell(g.Properties[key])
+		cells = append(cells, make([]cell, max(0, i+2-len(cells)))...)
+		cells[1+i] = jsonCell(g.Properties[key])
 	}
 	return cells, nil
 }
 
 func jsonCell(raw json.RawMessage) cell {
 	var text string
-	if len(raw) == 0 || json.Unmarshal(raw, &text) == nil {
+	if json.Unmarshal(raw, &text) == nil {
 		return cell{text: text, verbatim: true}
 	}
 	return cell{text: string(raw), typed: true}

@@ -1,8 +1,10 @@
 package pointfile
 
+// The readings that a file's headings allow. Its values and its system then choose among them.
+
 import (
-	"errors"
-	"fmt"
+	"cmp"
+	"math"
 	"slices"
 	"strings"
 
@@ -10,125 +12,223 @@ import (
 )
 
 // layout is one way to read a side of a file: the index of each column, or -1.
+// Easting and northing are the same column if that holds a geometry.
 type layout struct {
-	columns                                  []column
-	name, east, north, height, sigma, enable int
+	columns                            []column
+	names                              naming
+	east, north, height, sigma, enable int
+	// customary is set if the easting comes first or is called y, where the headings leave that open.
+	customary bool
+	// unlikely loses to any other reading that fits.
+	unlikely bool
 }
 
-// swapped exchanges easting and northing.
-func (l layout) swapped() layout {
-	l.columns = slices.Clone(l.columns)
-	l.east, l.north = l.north, l.east
-	l.columns[l.east].role, l.columns[l.north].role = east, north
-	return l
+// bothWays returns the layout with either of its two coordinates as the easting.
+func (l layout) bothWays() []layout {
+	var both []layout
+	for range 2 {
+		one := l
+		one.customary = l.east < l.north || l.columns[l.east].role == axisY
+		one.columns = slices.Clone(l.columns)
+		one.columns[l.east].role, one.columns[l.north].role = east, north
+		both = append(both, one)
+		l.east, l.north = l.north, l.east
+	}
+	return both
+}
+
+func (l layout) uses(i int) bool {
+	for _, angle := range []int{l.east, l.north} {
+		if i < len(l.columns) && (i == angle+1 && l.columns[i].role == minutes || i == angle+2 && l.columns[i].role == seconds) {
+			return true
+		}
+	}
+	return i == l.east || i == l.north || i == l.height || i == l.sigma || i == l.enable || slices.Contains(l.names.columns, i)
+}
+
+// having returns the columns of a side that have one of the roles.
+func (f *File) having(side Side, roles ...role) (found []int) {
+	for i, c := range f.columns {
+		shared := c.side == Only && !c.role.inPlan() && !c.role.isHeight()
+		if slices.Contains(roles, c.role) && (!f.isPaired || c.side == side || shared) {
+			found = append(found, i)
+		}
+	}
+	return found
+}
+
+// pairs returns each set of plane coordinates that the headings of a side name.
+func (f *File) pairs(side Side) (pairs [][2]int) {
+	for _, roles := range [][2]role{{longitude, latitude}, {east, north}, {axisX, axisY}, {geometry, geometry}} {
+		first, second := f.having(side, roles[0]), f.having(side, roles[1])
+		for i, a := range first {
+			for j, b := range second {
+				if i == j || len(first) != len(second) && len(pairs) < MaxColumns {
+					pairs = append(pairs, [2]int{a, b})
+				}
+			}
+		}
+	}
+	return pairs
+}
+
+// isFar reports whether a column's values are too large for heights, as a geocentric Z is.
+func (f *File) isFar(i int) bool {
+	for _, r := range f.rows.sample() {
+		for _, mark := range []byte(".,") {
+			if n, ok := parseNumber(bare(r.at(i).trimmed()), mark); ok && !n.grouped {
+				return math.Abs(n.value) > 1e5 && (f.columns[i].unit == "" || f.columns[i].unit == "m")
+			}
+		}
+	}
+	return false
 }
 
 // layouts returns every reading that the file allows.
-func (f *File) layouts(side Side, kind geodesy.Kind) ([]layout, error) {
+func (f *File) layouts(side Side, system *geodesy.System) ([]layout, error) {
+	kind := system.Kind()
 	if f.columns == nil {
 		return f.guessLayouts(kind)
 	}
-	var err error
-	find := func(r role) int {
-		best := -1
-		tied := false
-		for i, c := range f.columns {
-			shared := c.side == Only && !r.inPlan() && r != height
-			if c.role != r || f.Paired() && c.side != side && !shared {
-				continue
-			}
-			if best < 0 || c.rank < f.columns[best].rank {
-				best, tied = i, false
-			} else if c.rank == f.columns[best].rank {
-				tied = true
-			}
-		}
-		if tied && err == nil {
-			advice := columnsAdvice
-			if r.inPlan() {
-				advice += ", or --columns name,source_east,source_north,target_east,target_north for two systems side by side"
-			}
-			err = f.errorf(f.header.line, "more than one column could be %q; %s", r, advice)
-		}
-		return best
+	names, err := f.chooseNames(side)
+	if err != nil {
+		return nil, err
 	}
-	l := layout{columns: slices.Clone(f.columns), name: find(name), height: find(height), sigma: find(sigma), enable: find(enable)}
-	pairs := [][2]role{{east, north}, {axisX, axisY}}
-	switch kind {
-	case geodesy.Geographic:
-		pairs = append([][2]role{{longitude, latitude}}, pairs...)
-	case geodesy.Geocentric:
-		pairs = pairs[1:]
-	default:
+	base := layout{columns: f.columns, names: names}
+	if base.sigma, err = f.only(sigma, f.having(side, sigma)); err != nil {
+		return nil, err
 	}
-	if l.name < 0 && !f.explicit && f.columns[0].role == ignored && f.distinct(0) {
-		l.name, l.columns[0].role = 0, name
+	if base.enable, err = f.only(enable, f.having(side, enable)); err != nil {
+		return nil, err
 	}
-	has := func(r role) bool { return slices.ContainsFunc(f.columns, func(c column) bool { return c.role == r }) }
+	pairs, heights, err := f.ofKind(side, kind)
+	if err != nil {
+		return nil, err
+	}
+	var all []layout
+	var contradiction error
 	for _, pair := range pairs {
-		if !has(pair[0]) || !has(pair[1]) {
+		l := base
+		l.east, l.north = pair[0], pair[1]
+		if i := slices.IndexFunc(pair[:], func(i int) bool { return !f.columns[i].states.allows(system) }); i >= 0 && !f.overrideSystem {
+			stated := f.columns[pair[i]].states
+			stated.line = f.header.line
+			contradiction = f.contradiction(stated, system)
 			continue
 		}
-		l.east, l.north = find(pair[0]), find(pair[1])
-		switch {
-		case err != nil:
+		if l.height, err = f.chooseHeight(l, heights, system); err != nil {
 			return nil, err
-		case l.east < 0 || l.north < 0:
-			continue
-		case kind == geodesy.Geocentric && l.height < 0:
-			return nil, f.errorf(f.header.line, "a geocentric system needs the columns x, y and z")
-		case pair[0] == axisX && kind != geodesy.Geocentric:
-			return []layout{l.swapped().swapped(), l.swapped()}, nil
 		}
-		return []layout{l}, nil
+		if f.columns[l.east].role == axisX && kind != geodesy.Geocentric {
+			all = append(all, l.bothWays()...)
+		} else {
+			all = append(all, l)
+		}
 	}
+	if all == nil {
+		return nil, contradiction
+	}
+	return all, nil
+}
+
+// only returns the one column that is left for a role, or -1.
+func (f *File) only(r role, columns []int) (int, error) {
+	if len(columns) <= 1 {
+		return append(columns, -1)[0], nil
+	}
+	flags := make([]string, len(columns))
+	for k, i := range columns {
+		flags[k] = "--columns " + f.spellPick(r, i) + " for " + f.label(i)
+	}
+	return -1, f.errorf(f.header.line, "more than one column could be the %s; choose %s", r, strings.Join(flags, " or "))
+}
+
+// ofKind returns the pairs and the heights that a kind of system can have.
+func (f *File) ofKind(side Side, kind geodesy.Kind) (pairs [][2]int, heights []int, err error) {
+	pairs, heights = f.pairs(side), f.having(side, height, axisZ)
+	is := func(roles ...role) func([2]int) bool {
+		return func(pair [2]int) bool { return slices.Contains(roles, f.columns[pair[0]].role) }
+	}
+	prefer := func(wanted func([2]int) bool) {
+		if slices.ContainsFunc(pairs, wanted) {
+			pairs = slices.DeleteFunc(pairs, func(pair [2]int) bool { return !wanted(pair) })
+		}
+	}
+	if f.gis {
+		prefer(is(geometry))
+	}
+	zs := f.having(side, axisZ)
+	inDegrees := slices.ContainsFunc(pairs, is(longitude))
+	geocentric := len(zs) == 1 && slices.ContainsFunc(pairs, is(axisX)) && kind != geodesy.Local && f.isFar(zs[0])
 	switch {
 	case kind == geodesy.Geocentric:
-		return nil, f.errorf(f.header.line, "a geocentric system needs the columns x, y and z")
-	case has(longitude) && has(latitude) && kind != geodesy.Geographic:
-		return nil, f.errorf(f.header.line, "the columns are longitude and latitude, but the system is not geographic; check the SRID")
+		if pairs = slices.DeleteFunc(pairs, is(east, longitude)); zs != nil {
+			heights = zs
+		}
+		if len(pairs) == 0 || heights == nil && !slices.ContainsFunc(pairs, is(geometry)) {
+			return nil, nil, f.errorf(f.header.line, "a geocentric system needs the columns x, y and z")
+		}
+		return pairs, heights, nil
+	case geocentric:
+		pairs, heights = slices.DeleteFunc(pairs, is(axisX)), f.having(side, height)
 	}
-	return nil, f.errorf(f.header.line, "found no pair of easting and northing in the columns %s; %s", spell(f.columns), columnsAdvice)
+	if kind == geodesy.Geographic {
+		prefer(is(longitude))
+	} else {
+		pairs = slices.DeleteFunc(pairs, is(longitude))
+	}
+	switch {
+	case len(pairs) > 0:
+		return pairs, heights, nil
+	case inDegrees:
+		return nil, nil, f.errorf(f.header.line, "the columns are longitude and latitude, but the system is not geographic; check %s", f.systemFlag())
+	case geocentric:
+		return nil, nil, f.errorf(f.header.line, "x, y and z are geocentric, but the system is not; ETRS89 has the SRID 4936 for them")
+	}
+	return nil, nil, f.errorf(f.header.line, "found no pair of easting and northing in the columns %s; %s", spell(f.columns), columnsAdvice)
 }
 
-// distinct reports whether a column has a different value in every row.
-func (f *File) distinct(i int) bool {
-	seen := make(map[string]bool, len(f.rows))
-	for _, r := range f.rows {
-		text := r.at(i).trimmed()
-		if text == "" || seen[text] {
-			return false
+// chooseHeight returns the column of heights that goes with a layout's pair, or -1.
+func (f *File) chooseHeight(l layout, heights []int, system *geodesy.System) (int, error) {
+	if l.east == l.north && f.hasZ(l.east) && !slices.ContainsFunc(heights, func(i int) bool { return f.columns[i].chosen }) {
+		if slices.Contains(f.dropped, height) {
+			return -1, nil
 		}
-		seen[text] = true
+		return l.east, nil
 	}
-	return true
+	// Beside plain coordinates, a target height is that of a reflector.
+	heights = slices.DeleteFunc(slices.Clone(heights), func(i int) bool {
+		c := f.columns[i]
+		return c.side != Only && c.side != f.columns[l.east].side && !c.chosen
+	})
+	wanted := HeightsOf(system)
+	if wanted == "" && system.Kind() != geodesy.Geographic {
+		wanted = Levelled
+	}
+	// Where one of two columns is ellipsoidal, the other is not.
+	if of := slices.DeleteFunc(slices.Clone(heights), func(i int) bool {
+		return (f.columns[i].heights == Ellipsoidal) != (wanted == Ellipsoidal)
+	}); wanted != "" && len(of) > 0 {
+		heights = of
+	}
+	i, err := f.only(height, heights)
+	if stated := HeightsOf(system); i >= 0 && stated != "" && system.Kind() != geodesy.Geocentric && !f.overrideSystem &&
+		cmp.Or(f.columns[i].heights, stated) != stated {
+		return -1, f.errorf(f.header.line, "column %s holds %s heights, but %s has %s ones; name a system without heights with %s, "+
+			"leave them out with --columns height=-, or add --override-system if the file is wrong", f.label(i), f.columns[i].heights, system, stated, f.systemFlag())
+	}
+	return i, err
 }
 
-// tally counts the kinds of cell in a column.
-type tally struct{ filled, numbers, integers int }
-
-func (t tally) numeric() bool { return 2*t.numbers > t.filled }
-
-func (f *File) tallies() []tally {
-	var ts []tally
-	for _, r := range f.rows[:min(len(f.rows), sampleRows)] {
-		for i, c := range r.cells {
-			if i == len(ts) {
-				ts = append(ts, tally{})
-			}
-			text := c.trimmed()
-			if text != "" {
-				ts[i].filled++
-			}
-			if isInteger(text) {
-				ts[i].integers++
-			}
-			if isNumeric(text) {
-				ts[i].numbers++
-			}
-		}
+// HeightsOf returns the kind of height that a system states, if any.
+func HeightsOf(system *geodesy.System) Heights {
+	switch {
+	case system.Levelled():
+		return Levelled
+	case system.Kind() == geodesy.Geocentric || slices.Contains([]int{4933, 4937, 4979, 9267}, system.Definition().SRID):
+		return Ellipsoidal
 	}
-	return ts
+	return ""
 }
 
 // guessLayouts handles a file without a header: an optional name, two or three
@@ -150,14 +250,16 @@ func (f *File) guessLayouts(kind geodesy.Kind) ([]layout, error) {
 			continue
 		case named && count == 3 && ts[first].numeric() && ts[first].integers == 0:
 			continue // more likely two pairs of coordinates than names with decimals
-		case count == 3 && ts[start].integers == ts[start].filled && ts[start+1].integers == 0 && ts[start+2].integers == 0:
+		case count == 3 && ts[start].whole() && ts[start+1].integers == 0 && ts[start+2].integers == 0:
 			continue // a code or a number before the coordinates
-		case f.separator == ',' && end-first == 4 && !slices.ContainsFunc(ts[first:end], func(t tally) bool { return t.integers < t.filled }):
+		case f.separator == ',' && end-first == 4 && !slices.ContainsFunc(ts[first:end], func(t tally) bool { return !t.whole() }):
 			continue // two coordinates, cut at their decimal commas
 		}
-		l := layout{columns: slices.Repeat([]column{{role: ignored}}, len(ts)), name: -1, east: start, north: start + 1, height: -1, sigma: -1, enable: -1}
+		l := layout{columns: slices.Repeat([]column{{role: ignored}}, len(ts)), east: start, north: start + 1, height: -1, sigma: -1, enable: -1}
 		if named {
-			l.name, l.columns[first].role = first, name
+			l.names.columns, l.columns[first].role = []int{first}, name
+			// Numbers with as many decimals as the coordinates beside them are hardly names.
+			l.unlikely = kind != geodesy.Local && ts[first].numbers == ts[first].filled && ts[first].integers == 0 && ts[first].decimals == ts[start].decimals
 		}
 		if count == 3 {
 			l.height, l.columns[start+2].role = start+2, height
@@ -167,88 +269,11 @@ func (f *File) guessLayouts(kind geodesy.Kind) ([]layout, error) {
 			all = append(all, l)
 			continue
 		}
-		all = append(all, l.swapped().swapped(), l.swapped())
+		all = append(all, l.bothWays()...)
 	}
 	if len(all) == 0 {
-		return nil, f.errorf(f.rows[0].line, "the file has no known header, and its %d columns are not plainly a name and two or three coordinates; %s",
+		return nil, f.errorf(int(f.rows[0].line), "the file has no known header, and its %d columns are not plainly a name and two or three coordinates; %s",
 			len(ts), columnsAdvice)
 	}
 	return all, nil
-}
-
-// sampleRows is how many rows, spread over the file, decide between layouts.
-const sampleRows = 2000
-
-// choose returns the one layout that puts most points in the system's valid range.
-func (f *File) choose(candidates []layout, system *geodesy.System) (layout, error) {
-	if len(candidates) == 1 {
-		return candidates[0], nil
-	}
-	var fitting []layout
-	var causes []string
-	var unreadable error
-	for _, l := range candidates {
-		rd, err := f.newReader(l, system.Kind())
-		if err != nil {
-			unreadable = err
-			continue
-		}
-		inside, outside := 0, 0
-		cause := ""
-		for i := 0; i < len(f.rows); i += 1 + len(f.rows)/sampleRows {
-			p, present, err := rd.coordinates(f.rows[i])
-			if err != nil && unreadable == nil {
-				unreadable = &Error{File: f.name, Line: f.rows[i].line, Err: err}
-			}
-			if err != nil || !present {
-				continue
-			}
-			if err := system.Check(p.Point); err == nil {
-				inside++
-			} else if outside++; cause == "" {
-				if e, ok := errors.AsType[*geodesy.RangeError](err); ok && f.Bound != nil {
-					e.Offer(f.Bound)
-				}
-				cause = fmt.Sprintf("\n  as %s, line %d: %v", spell(l.columns), p.Line, err)
-			}
-		}
-		if inside > 0 && inside >= outside {
-			fitting = append(fitting, l)
-		} else if cause != "" {
-			causes = append(causes, cause)
-		}
-	}
-	switch {
-	case len(fitting) == 1:
-		return fitting[0], nil
-	case len(fitting) > 1:
-		flags := make([]string, len(fitting))
-		for i, l := range fitting {
-			flags[i] = "--columns " + spell(f.withOtherSide(l))
-		}
-		return layout{}, f.errorf(f.header.line, "cannot tell which column is the easting, because more than one reading fits the system "+
-			"(surveyors call the easting y, GIS calls it x); choose %s", strings.Join(flags, " or "))
-	case len(causes) > 0:
-		return layout{}, f.errorf(0, "the points lie outside the system's valid range whichever way the columns are read; check the SRID%s",
-			strings.Join(causes, ""))
-	case unreadable != nil:
-		return layout{}, unreadable
-	}
-	return candidates[0], nil // no row has coordinates, which reading them reports
-}
-
-// withOtherSide reads x and y on the other side of a paired file as l reads
-// them, so that a suggested --columns settles both.
-func (f *File) withOtherSide(l layout) []column {
-	columns := slices.Clone(l.columns)
-	if !f.Paired() {
-		return columns
-	}
-	meaning := map[role]role{f.columns[l.east].role: east, f.columns[l.north].role: north}
-	for i, c := range columns {
-		if r, ok := meaning[c.role]; ok {
-			columns[i].role = r
-		}
-	}
-	return columns
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -161,7 +162,7 @@ func parseAngle(s string) (degrees float64, axis role, err error) {
 
 // decimalMark finds the mark that the given columns use. A value such as
 // 1.234 proves nothing by itself, so the other values have to tell.
-func (f *File) decimalMark(columns []int, degrees bool) (byte, error) {
+func (f *File) decimalMark(columns [4]int, degrees bool) (byte, error) {
 	if f.decimal != 0 {
 		return f.decimal, nil
 	}
@@ -171,7 +172,7 @@ func (f *File) decimalMark(columns []int, degrees bool) (byte, error) {
 	}
 	var proof, doubt [2]sighting // by decimal mark: point, comma
 	thousands, ungrouped := false, false
-	for _, r := range f.rows {
+	for r := range f.rows.all() {
 		for _, i := range columns {
 			c := r.at(i)
 			if c.typed {
@@ -249,11 +250,15 @@ type notation struct {
 	mantissa int
 }
 
-func (f *File) notation(columns []int, degrees bool) (nt notation, err error) {
+func (f *File) notation(columns [4]int, degrees bool) (nt notation, err error) {
+	slices.Sort(columns[:])
+	if nt, known := f.notations[columns]; known {
+		return nt, nil
+	}
 	if nt.mark, err = f.decimalMark(columns, degrees); err != nil {
 		return nt, err
 	}
-	for _, r := range f.rows {
+	for r := range f.rows.all() {
 		for _, i := range columns {
 			if c := r.at(i); strings.ContainsAny(c.text, "eE") {
 				if n, ok := parseNumber(bare(c.trimmed()), nt.mark); ok {
@@ -262,6 +267,7 @@ func (f *File) notation(columns []int, degrees bool) (nt notation, err error) {
 			}
 		}
 	}
+	f.notations[columns] = nt
 	return nt, nil
 }
 

@@ -1,16 +1,19 @@
 // Package pointfile reads and writes surveyors' point lists.
 //
-// Reading has two stages. [Parse] finds the table in a text file, a workbook
-// or GeoJSON. [File.Points] then decides what its columns mean, which takes
-// the reference system. Whatever had to be decided is told in [List.Notes];
+// Reading has two stages. [Parse] finds the table in a file of any format and
+// reads its headings by vocabulary.txt. [File.Points] then decides what the
+// columns mean, which takes the reference system: statement.go holds it against
+// what the file says of itself, layout.go lists the readings, and choose.go
+// tries them on the values. Whatever had to be decided is told in [List.Notes];
 // whatever cannot be decided is an [Error] that names the flag to settle it.
 package pointfile
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"slices"
 	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
@@ -30,10 +33,17 @@ const (
 
 // Options settle what a file leaves open. The zero value detects everything.
 type Options struct {
-	Columns  string // the meaning of each column, such as "name,north,east,-,height"
+	Columns  string // the meaning of each column, as in "name,north,east,-,height", or of some, as in "name=KG+Nr,height=7"
 	Encoding string // a character set by its IANA name
 	Decimal  string // "point" or "comma"
-	Sheet    string // the sheet of a workbook
+	Sheet    string // the sheet of a workbook, or the layer of a GeoPackage
+	Path     string // where the file is, unless it comes through a pipe
+	// Pairs expects source and target side by side, which lets a file without a header be read so.
+	Pairs bool
+	// ImageRows says that the second coordinate of a local system counts downwards.
+	ImageRows bool
+	// OverrideSystem takes the caller's system whatever the file states of it and of its heights.
+	OverrideSystem bool
 }
 
 // Side selects coordinates from a file that holds two sets side by side.
@@ -50,10 +60,13 @@ const (
 type Point struct {
 	Name string
 	geodesy.Point
-	HasZ     bool
 	Sigma    float64 // metres; 0 if the file gives none
-	Disabled bool    // switched off in the georeferencer
 	Line     int
+	Status   string // of a result; adds a column to a written list
+	position int32  // of its row in the table that it was read from
+	HasZ     bool
+	Disabled bool // switched off in the georeferencer
+	Missing  bool // has no coordinates, as after a failed transformation
 }
 
 // List is the points of one side of a file.
@@ -61,7 +74,11 @@ type List struct {
 	File     string
 	Points   []Point
 	Numbered bool     // the file has no names, so the points are numbered from 1
+	Heights  Heights  // what the system states, or else the heading of the heights
 	Notes    []string // how the file was read, for the user to confirm
+
+	source *File
+	layout layout
 }
 
 // Error is a fault in a point file. Line is 0 for a fault of the whole file.
@@ -84,50 +101,37 @@ func (e *Error) Unwrap() error { return e.Err }
 type File struct {
 	// Bound is the system that the points are to go to, if any. An error suggests it if they lie in it already.
 	Bound *geodesy.System
+	// SystemFlag is the flag that names the system, for messages.
+	SystemFlag string
+	// KeepColumns says that the columns which are not used will be written again.
+	KeepColumns bool
 
-	name      string
-	decimal   byte // from Options; 0 to detect
-	separator byte // 0 for workbooks and GeoJSON
-	ragged    bool // split at blanks without alignment, so an empty cell leaves no trace
-	geoJSON   bool
-	title     []row
-	header    row
-	units     row
-	rows      []row
-	columns   []column // nil without a header and Options.Columns
-	explicit  bool     // columns come from Options.Columns
-	srid      int
-	sridLine  int
-	notes     []string
-}
-
-type row struct {
-	line    int
-	cells   []cell
-	comment bool
-}
-
-type cell struct {
-	text     string // untrimmed
-	quoted   bool
-	typed    bool // stored as a number, so text is in Go's syntax whatever the file's locale
-	date     bool // a number that the workbook shows as a date or time
-	verbatim bool // a JSON string, which no spreadsheet has touched
-}
-
-func (c cell) trimmed() string { return trim(c.text) }
-
-func (r row) at(i int) cell {
-	if i < 0 || i >= len(r.cells) {
-		return cell{}
-	}
-	return r.cells[i]
+	name           string
+	decimal        byte // from Options; 0 to detect
+	imageRows      bool
+	overrideSystem bool
+	separator      byte // 0 unless the file is plain text
+	ragged         bool // split at blanks without alignment, so an empty cell leaves no trace
+	regular        bool // the format has no title or header that could be taken for a point
+	gis, geoJSON   bool // the first column is a feature's geometry
+	title          []row
+	header, units  row
+	rows           table
+	selected       table    // the rows of one part, or all
+	columns        []column // nil without a header and Options.Columns
+	explicit       bool     // Options.Columns lists the columns
+	dropped        []role   // Options.Columns wants none of these
+	isPaired       bool
+	stated         []statement // of the whole file
+	speaks         []bool      // by column: it states the system of its row
+	notations      map[[4]int]notation
+	notes          []string
 }
 
 // Parse reads a whole file. The name is only used in messages: the format is
 // told from the content.
 func Parse(name string, r io.Reader, opts Options) (*File, error) {
-	f := &File{name: name}
+	f := &File{name: name, imageRows: opts.ImageRows, overrideSystem: opts.OverrideSystem, notations: map[[4]int]notation{}}
 	switch opts.Decimal {
 	case "":
 	case "point", ".":
@@ -137,14 +141,15 @@ func Parse(name string, r io.Reader, opts Options) (*File, error) {
 	default:
 		return nil, fmt.Errorf("--decimal is point or comma, not %q", opts.Decimal)
 	}
+	var picks []pick
+	var err error
 	if opts.Columns != "" {
-		var err error
-		if f.columns, err = parseColumns(opts.Columns); err != nil {
+		if f.columns, picks, err = parseColumns(opts.Columns); err != nil {
 			return nil, err
 		}
-		f.explicit = true
+		f.explicit = picks == nil
 	}
-	data, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
+	data, err := readAll(r, MaxBytes)
 	if err != nil {
 		return nil, &Error{File: name, Err: err}
 	}
@@ -154,48 +159,40 @@ func Parse(name string, r io.Reader, opts Options) (*File, error) {
 	if len(f.rows) > MaxPoints {
 		return nil, f.tooLong()
 	}
+	for i := range f.rows {
+		f.rows[i].position = int32(i + 1)
+	}
+	f.selected = f.rows
+	if err := f.nameColumns(picks); err != nil {
+		return nil, err
+	}
+	if f.columns == nil && opts.Pairs {
+		f.assumePairs()
+	}
+	f.isPaired = f.Paired()
+	f.readTitle()
+	f.findSpeakers()
 	return f, nil
 }
 
-func (f *File) parse(data []byte, opts Options) error {
-	switch {
-	case len(data) > MaxBytes:
-		return f.errorf(0, "the file is larger than the limit of %d MiB; split it", MaxBytes>>20)
-	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
-		return f.parseWorkbook(data, opts.Sheet)
-	case bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
-		return f.errorf(0, "this is an old .xls or an encrypted workbook; save it as .xlsx without a password, or as CSV")
+// readAll reads one byte more than the limit if there is more, and a file in a single allocation.
+func readAll(r io.Reader, limit int64) (string, error) {
+	var data strings.Builder
+	if file, ok := r.(fs.File); ok {
+		if info, err := file.Stat(); err == nil {
+			data.Grow(int(min(max(info.Size(), 0), limit+1)))
+		}
 	}
-	text, err := f.decode(data, opts.Encoding)
-	if err != nil {
-		return err
-	}
-	switch start := trim(text); {
-	case start == "":
-		return f.errorf(0, "the file is empty")
-	case looksLikeJSON.MatchString(start):
-		return f.parseGeoJSON(text)
-	}
-	return f.parseText(text)
+	_, err := io.Copy(&data, io.LimitReader(r, limit+1))
+	return data.String(), err
 }
 
 // Paired reports whether the file holds source and target side by side.
 func (f *File) Paired() bool {
-	has := map[Side]bool{}
-	for _, c := range f.columns {
-		if c.role.inPlan() {
-			has[c.side] = true
-		}
+	has := func(side Side) bool {
+		return slices.ContainsFunc(f.columns, func(c column) bool { return c.role.inPlan() && c.side == side })
 	}
-	return has[Source] && has[Target]
-}
-
-// SRID returns the system that the file itself states for a side, or 0.
-func (f *File) SRID(side Side) int {
-	if side == Source && f.Paired() {
-		return 0 // the georeferencer's CRS line describes the map coordinates
-	}
-	return f.srid
+	return has(Source) && has(Target)
 }
 
 func (f *File) errorf(line int, format string, args ...any) error {
@@ -233,18 +230,13 @@ func (fs *faults) err() error {
 // or repeat a name.
 func (l *List) Check(system *geodesy.System) error {
 	var bad faults
-	seen := make(map[string]int, len(l.Points))
 	for _, p := range l.Points {
-		if first, ok := seen[p.Name]; ok {
-			bad.add(l.File, p.Line, fmt.Errorf("the name %q is already used in line %d", p.Name, first))
-			continue
-		}
-		seen[p.Name] = p.Line
 		if err := system.Check(p.Point); err != nil && !p.Disabled {
 			bad.add(l.File, p.Line, fmt.Errorf("point %q: %w", p.Name, err))
 		}
 	}
-	return bad.err()
+	_, repeats := l.Repeats()
+	return errors.Join(bad.err(), repeats)
 }
 
 // excerpt quotes a piece of the file for a message.

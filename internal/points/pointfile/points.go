@@ -1,11 +1,11 @@
 package pointfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
@@ -18,10 +18,13 @@ func (f *File) Points(side Side, system *geodesy.System) (*List, error) {
 	if f.Paired() && side == Only {
 		return nil, f.errorf(f.header.line, "the file holds source and target side by side; choose one with --side source or --side target")
 	}
-	if err := f.checkSRID(side, system); err != nil {
+	if f.imageRows && side != Target && system.Kind() != geodesy.Local {
+		return nil, f.errorf(0, "--image-rows is for the pixels of an image, which are a local system, and not %s", system)
+	}
+	if err := f.checkSystem(side, system); err != nil {
 		return nil, err
 	}
-	candidates, err := f.layouts(side, system.Kind())
+	candidates, err := f.layouts(side, system)
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +36,7 @@ func (f *File) Points(side Side, system *geodesy.System) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	list := &List{File: f.name, Numbered: l.name < 0, Points: make([]Point, 0, len(f.rows))}
+	list := &List{File: f.name, Numbered: l.names.columns == nil, Points: make([]Point, 0, len(f.selected)), source: f, layout: l}
 	var bad faults
 	for _, r := range f.title {
 		if rd.mightBePoint(r) {
@@ -41,8 +44,8 @@ func (f *File) Points(side Side, system *geodesy.System) (*List, error) {
 				"correct it, or start it with # if it is a title"))
 		}
 	}
-	for i, r := range f.rows {
-		p, present, err := rd.point(r, i+1)
+	for r := range f.selected.all() {
+		p, present, err := rd.point(r)
 		if err != nil {
 			bad.add(f.name, r.line, err)
 		} else if present {
@@ -55,55 +58,19 @@ func (f *File) Points(side Side, system *geodesy.System) (*List, error) {
 	if len(list.Points) == 0 {
 		return nil, f.errorf(0, "no row has %s coordinates", side)
 	}
-	list.Notes = append(slices.Clone(f.notes), f.describe(l, len(candidates) > 1, system)...)
+	if l.height >= 0 && slices.ContainsFunc(list.Points, func(p Point) bool { return p.HasZ }) {
+		if list.Heights = HeightsOf(system); !f.overrideSystem {
+			list.Heights = cmp.Or(list.Heights, l.columns[l.height].heights)
+		}
+	}
+	list.Notes = f.describe(l, candidates, system)
 	return list, nil
 }
 
-func (f *File) checkSRID(side Side, system *geodesy.System) error {
-	stated, given := f.SRID(side), system.Definition().SRID
-	if stated == 0 || given == 0 || stated == given || stated == 4326 && isGlobalDegrees(system) {
-		return nil
-	}
-	return f.errorf(f.sridLine, "the file says that its coordinates are in EPSG:%d, not %d; use that SRID, or correct the file", stated, given)
-}
-
-func isGlobalDegrees(system *geodesy.System) bool {
-	return system.Kind() == geodesy.Geographic && system.Datum() == "ETRS89"
-}
-
-// describe tells what was decided rather than read.
-func (f *File) describe(l layout, byRange bool, system *geodesy.System) []string {
-	var notes []string
-	heading := func(i int) string { return excerpt(f.header.at(i).trimmed()) }
-	switch {
-	case byRange && f.header.cells != nil:
-		notes = append(notes, fmt.Sprintf("column %s is the easting and %s the northing: only this reading fits the system's valid range",
-			heading(l.east), heading(l.north)))
-	case f.columns == nil:
-		notes = append(notes, fmt.Sprintf("no known header: read as %s from line %d on, the only reading that fits the system's valid range",
-			spell(l.columns), f.rows[0].line))
-	case f.geoJSON && f.srid == 0 && !isGlobalDegrees(system):
-		notes = append(notes, "GeoJSON without a crs member is meant to be WGS 84, but was read in the system that you named")
-	}
-	if l.name < 0 {
-		notes = append(notes, "no column of names: the points are numbered from 1 in the order of the file")
-	} else if f.columns != nil && f.columns[l.name].role != name {
-		notes = append(notes, fmt.Sprintf("column %s was taken for the point names", heading(l.name)))
-	}
-	var unused []string
-	for i, c := range l.columns {
-		used := i == l.name || i == l.east || i == l.north || i == l.height || i == l.sigma || i == l.enable
-		if used && c.unit != "" && unitFactors[c.unit].times != unitFactors[c.unit].over {
-			notes = append(notes, fmt.Sprintf("column %d was converted from %s", i+1, c.unit))
-		}
-		if !used && c.side == Only && c.role != minutes && c.role != seconds && !f.explicit && f.header.at(i).trimmed() != "" {
-			unused = append(unused, heading(i))
-		}
-	}
-	if len(unused) > 0 {
-		notes = append(notes, "columns not used: "+strings.Join(unused, ", "))
-	}
-	return notes
+// countsDown reports whether a layout's northing is the row of an image.
+func (f *File) countsDown(l layout, kind geodesy.Kind) bool {
+	c := l.columns[l.north]
+	return kind == geodesy.Local && (c.down || f.imageRows && c.side != Target)
 }
 
 // reader turns rows into points under one layout.
@@ -112,25 +79,30 @@ type reader struct {
 	file    *File
 	kind    geodesy.Kind
 	numbers notation
-	paired  bool
+	down    bool   // the northing counts image rows
 	numeric []bool // by column, for a ragged file
+	// standInHeights are for GeoJSON features without Z among others that have one.
+	standInHeights []int
 }
 
 func (f *File) newReader(l layout, kind geodesy.Kind) (*reader, error) {
-	rd := &reader{layout: l, file: f, kind: kind, paired: f.Paired()}
+	rd := &reader{layout: l, file: f, kind: kind, down: f.countsDown(l, kind)}
 	if f.ragged {
 		for _, t := range f.tallies() {
 			rd.numeric = append(rd.numeric, t.numeric())
 		}
 	}
+	if f.geoJSON {
+		rd.standInHeights = f.having(Only, height, axisZ)
+	}
 	var err error
-	rd.numbers, err = f.notation([]int{l.east, l.north, l.height, l.sigma}, kind == geodesy.Geographic)
+	rd.numbers, err = f.notation([4]int{l.east, l.north, l.height, l.sigma}, kind == geodesy.Geographic)
 	return rd, err
 }
 
 // mightBePoint keeps a first point with a typing error from passing as a title.
 func (rd *reader) mightBePoint(r row) bool {
-	if r.comment {
+	if s, _ := readStatement(r.String()); r.comment || rd.file.regular || s.srids != nil && !r.isPoint(0) {
 		return false
 	}
 	e, n := r.at(rd.east).trimmed(), r.at(rd.north).trimmed()
@@ -138,7 +110,7 @@ func (rd *reader) mightBePoint(r row) bool {
 		return isNumeric(e) && isNumeric(n) && len(e)+len(n) > 8
 	}
 	long := func(s string) bool { return isNumeric(s) && len(s) > 4 }
-	return long(e) || long(n) || len(r.cells) == len(rd.file.rows[0].cells) && (isNumeric(e) || isNumeric(n))
+	return long(e) || long(n) || len(r.cells) == len(rd.file.rows.at(0).cells) && (isNumeric(e) || isNumeric(n))
 }
 
 // checkWidth catches rows whose cells have slipped into other columns.
@@ -147,7 +119,7 @@ func (rd *reader) checkWidth(r row) error {
 	width := max(len(rd.columns), len(f.header.cells))
 	if len(r.cells) > width && (row{cells: r.cells[width:]}).filled() > 0 {
 		last := width - 1
-		remark := f.ragged && last > max(rd.name, rd.east, rd.north, rd.height, rd.sigma, rd.enable) && !isNumeric(r.at(last).trimmed())
+		remark := f.ragged && !rd.uses(last) && !isNumeric(r.at(last).trimmed())
 		switch {
 		case remark:
 		case f.explicit && f.header.cells == nil:
@@ -167,7 +139,7 @@ func (rd *reader) checkWidth(r row) error {
 	}
 	if n := len(r.cells); f.ragged && n < len(rd.numeric) && slices.Contains(rd.numeric[n:], true) {
 		for i, c := range rd.columns[:min(n, len(rd.columns))] {
-			if c.role == height || c.role == sigma {
+			if c.role.isHeight() || c.role == sigma {
 				return fmt.Errorf("the row has %d values for %d columns that do not line up, so column %d may be the blank one; write - for a missing value",
 					n, len(rd.numeric), i+1)
 			}
@@ -176,19 +148,19 @@ func (rd *reader) checkWidth(r row) error {
 	return nil
 }
 
-func (rd *reader) point(r row, position int) (p Point, present bool, err error) {
+func (rd *reader) point(r row) (p Point, present bool, err error) {
 	if err := rd.checkWidth(r); err != nil {
 		return p, false, err
 	}
-	if !r.at(rd.name).verbatim && isTotal(r.at(rd.name).trimmed()) {
-		return p, false, fmt.Errorf("%s looks like a row of totals, not a point; remove it", excerpt(r.at(rd.name).text))
+	for _, i := range rd.names.columns {
+		if c := r.at(i); !c.verbatim && isTotal(c.trimmed()) {
+			return p, false, fmt.Errorf("%s looks like a row of totals, not a point; remove it", excerpt(c.text))
+		}
 	}
 	if p, present, err = rd.coordinates(r); err != nil || !present {
 		return p, false, err
 	}
-	if rd.name < 0 {
-		p.Name = strconv.Itoa(position)
-	} else if p.Name, err = readName(r.at(rd.name)); err != nil {
+	if p.Name, err = rd.names.read(r); err != nil {
 		return p, false, err
 	}
 	if !isMissing(r.at(rd.sigma)) {
@@ -215,25 +187,38 @@ func isMissing(c cell) bool { return strings.Trim(c.trimmed(), "-–—") == "" 
 
 // coordinates leaves out the name. In a paired file a point may be known on one side only.
 func (rd *reader) coordinates(r row) (p Point, present bool, err error) {
-	p.Line = r.line
-	if rd.paired && isMissing(r.at(rd.east)) && isMissing(r.at(rd.north)) && isMissing(r.at(rd.height)) {
+	if rd.file.isPaired && isMissing(r.at(rd.east)) && isMissing(r.at(rd.north)) && isMissing(r.at(rd.height)) {
 		return p, false, nil
 	}
 	what := [3]string{"easting", "northing", "height"}
 	if rd.kind == geodesy.Geocentric {
 		what = [3]string{"X", "Y", "Z"}
 	}
-	if rd.kind == geodesy.Geographic {
+	switch {
+	case rd.east == rd.north:
+		p, err = parseWKT(r.at(rd.east).trimmed())
+	case rd.kind == geodesy.Geographic:
 		if p.X, err = rd.angle(r, rd.east, "longitude", east); err == nil {
 			p.Y, err = rd.angle(r, rd.north, "latitude", north)
 		}
-	} else if p.X, err = rd.value(r, rd.east, what[0], false); err == nil {
-		p.Y, err = rd.value(r, rd.north, what[1], false)
+	default:
+		if p.X, err = rd.value(r, rd.east, what[0], false); err == nil {
+			p.Y, err = rd.value(r, rd.north, what[1], false)
+		}
 	}
-	if err == nil && (!isMissing(r.at(rd.height)) || rd.kind == geodesy.Geocentric) {
-		p.HasZ = true
-		p.Z, err = rd.value(r, rd.height, what[2], false)
+	z := rd.height
+	if z == rd.east && !p.HasZ && len(rd.standInHeights) == 1 {
+		z = rd.standInHeights[0]
 	}
+	if err == nil && z != rd.east {
+		if p.Z, p.HasZ = 0, !isMissing(r.at(z)) || rd.kind == geodesy.Geocentric; p.HasZ {
+			p.Z, err = rd.value(r, z, what[2], false)
+		}
+	}
+	if rd.down {
+		p.Y = 0 - p.Y // never minus zero
+	}
+	p.Line, p.position = r.line, int32(r.position)
 	return p, err == nil, err
 }
 

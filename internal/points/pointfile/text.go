@@ -3,21 +3,20 @@ package pointfile
 import (
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 )
 
 var (
 	separatorLine = regexp.MustCompile(`^"?(?i:sep)=([,;|\t])"?[,;|\t]*\n`)
-	// The code of a WKT's outermost element stands just before its last bracket.
-	crsLine = regexp.MustCompile(`(?im)^#\s*CRS:(?:\s*EPSG:(\d{1,9})|.*(?:ID|AUTHORITY)\["EPSG", ?"?(\d{1,9})"?\]\])[,;\s]*$`)
+	crsLine       = regexp.MustCompile(`(?im)^#\s*CRS:(.*)$`)
 )
 
 func (f *File) parseText(text string) error {
 	sample := text[:min(len(text), 1<<17)]
 	if m := crsLine.FindStringSubmatchIndex(sample); m != nil {
-		f.srid, _ = strconv.Atoi(string(crsLine.ExpandString(nil, "${1}${2}", sample, m)))
-		f.sridLine = lineAt(text, m[0])
+		stated := readDefinition(sample[m[2]:m[3]])
+		stated.line = lineAt(text, m[0])
+		f.state(stated)
 	}
 	if m := separatorLine.FindStringSubmatch(sample); m != nil {
 		f.separator, text = m[1][0], text[len(m[0])-1:]
@@ -37,7 +36,7 @@ func (f *File) parseText(text string) error {
 	if f.separator == '\t' {
 		f.collapseTabs()
 	}
-	return f.nameColumns()
+	return nil
 }
 
 // detectSeparator returns the first separator that turns most lines into
@@ -53,9 +52,9 @@ func detectSeparator(sample string) byte {
 			}
 			var r row
 			if sep == ' ' {
-				r.cells = cellsOf(tokenize(line))
+				r.cells = tokenize(line)
 			} else {
-				r.cells, _, _ = splitRecord(line, sep)
+				r.cells, _, _ = splitRecord(nil, line, sep)
 			}
 			switch {
 			case r.isPoint(sep):
@@ -83,44 +82,37 @@ func uncomment(line string) string {
 }
 
 // split cuts text into rows and leaves out the blank ones.
-func (f *File) split(text string, sep byte) ([]row, error) {
-	var rows []row
-	for line, total := 1, 0; text != ""; {
+func (f *File) split(text string, sep byte) (table, error) {
+	rows := collector{file: f}
+	var cells []cell
+	for line := 1; text != ""; {
 		r := row{line: line}
 		first, rest, _ := strings.Cut(text, "\n")
 		if isComment(first) {
 			r.comment = true
-			r.cells, _, _ = splitRecord(uncomment(first), sep)
+			r.cells, _, _ = splitRecord(cells[:0], uncomment(first), sep)
 		} else {
 			var closed bool
-			if r.cells, rest, closed = splitRecord(text, sep); !closed {
+			if r.cells, rest, closed = splitRecord(cells[:0], text, sep); !closed {
 				return nil, f.errorf(line, "a quotation mark is opened and not closed before the next separator")
-			}
-			if len(r.cells) > MaxColumns {
-				return nil, f.tooWide(line)
 			}
 		}
 		line += strings.Count(text[:len(text)-len(rest)], "\n")
-		text = rest
+		text, cells = rest, r.cells
 		if r.isBlank() {
 			continue
 		}
-		rows = append(rows, r)
-		if total += len(r.cells); total > maxCells || len(rows) > MaxPoints+maxPreamble {
-			return nil, f.tooLong()
+		if err := rows.add(r); err != nil {
+			return nil, err
 		}
 	}
-	return rows, nil
-}
-
-func (f *File) tooWide(line int) error {
-	return f.errorf(line, "the row has more than the limit of %d columns", MaxColumns)
+	return rows.rows, nil
 }
 
 // splitRecord reads one record of RFC 4180. Unlike encoding/csv it takes a
 // quotation mark inside a cell as text (seconds of arc) while it still refuses
 // an unclosed one, and it tells which cells were quoted.
-func splitRecord(text string, sep byte) (cells []cell, rest string, closed bool) {
+func splitRecord(cells []cell, text string, sep byte) (_ []cell, rest string, closed bool) {
 	ends := string([]byte{sep, '\n'})
 	for len(cells) <= MaxColumns {
 		var c cell
@@ -178,21 +170,18 @@ func (f *File) collapseTabs() {
 	if f.header.cells == nil {
 		return
 	}
-	table := []*row{&f.header}
-	for i := range f.rows {
-		table = append(table, &f.rows[i])
-	}
 	uneven := false
-	for _, r := range table {
-		if r.filled() != table[0].filled() {
+	for r := range f.rows.all() {
+		if r.filled() != f.header.filled() {
 			return
 		}
-		uneven = uneven || len(r.cells) != len(table[0].cells)
+		uneven = uneven || len(r.cells) != len(f.header.cells)
 	}
-	if !uneven {
-		return
-	}
-	for _, r := range table {
-		r.cells = slices.DeleteFunc(r.cells, func(c cell) bool { return c.trimmed() == "" })
+	if uneven {
+		collapse := func(cells []cell) []cell {
+			return slices.DeleteFunc(cells, func(c cell) bool { return c.trimmed() == "" })
+		}
+		f.header.cells = collapse(f.header.cells)
+		f.rows.rewrite(collapse)
 	}
 }

@@ -1,7 +1,8 @@
 package pointfile
 
 import (
-	"bytes"
+	"archive/zip"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,15 +13,19 @@ import (
 const maxUnpackedBytes = 4 * MaxBytes
 
 // parseWorkbook reads the one sheet that holds points.
-func (f *File) parseWorkbook(data []byte, sheet string) (err error) {
+func (f *File) parseWorkbook(data, sheet string) (err error) {
 	// excelize indexes with numbers from the file and panics on some damaged ones.
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = f.errorf(0, "the workbook is damaged: %v", cause)
 		}
 	}()
-	book, err := excelize.OpenReader(bytes.NewReader(data),
-		excelize.Options{UnzipSizeLimit: maxUnpackedBytes, UnzipXMLSizeLimit: maxUnpackedBytes})
+	if archive, err := zip.NewReader(strings.NewReader(data), int64(len(data))); err == nil &&
+		!slices.ContainsFunc(archive.File, func(part *zip.File) bool { return strings.HasSuffix(part.Name, "workbook.xml") }) {
+		return f.errorf(0, "this is a zip archive and no .xlsx workbook; unpack it, and name the list inside")
+	}
+	// A large sheet is unpacked into a temporary file.
+	book, err := excelize.OpenReader(strings.NewReader(data), excelize.Options{UnzipSizeLimit: maxUnpackedBytes})
 	if err != nil {
 		return f.errorf(0, "cannot read it as an .xlsx workbook of at most %d MiB unpacked: %w", maxUnpackedBytes>>20, err)
 	}
@@ -35,14 +40,14 @@ func (f *File) parseWorkbook(data []byte, sheet string) (err error) {
 		sheets = []string{sheet}
 	}
 	var found []string
-	var table []row
+	var points table
 	for _, name := range sheets {
 		rows, err := f.readSheet(book, name)
 		if err != nil {
 			return err
 		}
-		if len(sheets) == 1 || slices.ContainsFunc(rows, func(r row) bool { return r.isPoint(0) }) {
-			found, table = append(found, name), rows
+		if len(sheets) == 1 || slices.ContainsFunc(rows, func(p packed) bool { return p.unpack(nil).isPoint(0) }) {
+			found, points = append(found, name), rows
 		}
 	}
 	if len(found) > 1 {
@@ -51,16 +56,13 @@ func (f *File) parseWorkbook(data []byte, sheet string) (err error) {
 	if len(found) == 1 && len(sheets) > 1 {
 		f.notes = append(f.notes, "read the sheet "+strconv.Quote(found[0])+", the only one with points")
 	}
-	if err := f.findTable(table); err != nil {
-		return err
-	}
-	return f.nameColumns()
+	return f.findTable(points)
 }
 
 // readSheet walks the stored and the displayed values together. Coordinates
 // need the stored ones, which are not rounded; a name shown as 007 is stored as 7.
-func (f *File) readSheet(book *excelize.File, sheet string) ([]row, error) {
-	fail := func(line int, err error) ([]row, error) {
+func (f *File) readSheet(book *excelize.File, sheet string) (table, error) {
+	fail := func(line int, err error) (table, error) {
 		return nil, f.errorf(line, "cannot read the sheet %q: %w", sheet, err)
 	}
 	stored, err := book.Rows(sheet)
@@ -74,8 +76,8 @@ func (f *File) readSheet(book *excelize.File, sheet string) ([]row, error) {
 	}
 	defer func() { _ = shown.Close() }()
 
-	var rows []row
-	for line, total := 1, 0; stored.Next() && shown.Next(); line++ {
+	rows := collector{file: f}
+	for line := 1; stored.Next() && shown.Next(); line++ {
 		values, err := stored.Columns(excelize.Options{RawCellValue: true})
 		if err != nil {
 			return fail(line, err)
@@ -84,10 +86,7 @@ func (f *File) readSheet(book *excelize.File, sheet string) ([]row, error) {
 		if err != nil {
 			return fail(line, err)
 		}
-		if len(values) > MaxColumns {
-			return nil, f.tooWide(line)
-		}
-		if total += len(values); total > maxCells || line > excelize.TotalRows {
+		if line > excelize.TotalRows {
 			return nil, f.tooLong()
 		}
 		r := row{line: line}
@@ -98,16 +97,25 @@ func (f *File) readSheet(book *excelize.File, sheet string) ([]row, error) {
 			}
 			r.cells = append(r.cells, workbookCell(value, text))
 		}
-		if !r.isBlank() {
-			r.comment = isComment(r.cells[0].text) && !r.isPoint(0) && !r.isHeader()
-			rows = append(rows, r)
+		if r.isBlank() {
+			if rows.cells += len(values); rows.cells > maxCells {
+				return nil, f.tooLong()
+			}
+			continue
+		}
+		r.comment = isComment(r.cells[0].text) && !r.isPoint(0) && !r.isHeader()
+		if err := rows.add(r); err != nil {
+			return nil, err
 		}
 	}
 	if err := stored.Error(); err != nil {
 		return fail(0, err)
 	}
-	return rows, nil
+	return rows.rows, nil
 }
+
+// looksLikeDate matches the figures of a date or a time, and not those of a number with a unit such as "m ü. M.".
+var looksLikeDate = regexp.MustCompile(`\d[-/:]\d|\d[-/]\pL{3}|\pL{3}[-/]\d|\d\.\d+\.|^\d+\. ?\pL{3}`)
 
 func workbookCell(stored, shown string) cell {
 	n, ok := parseNumber(stored, '.')
@@ -116,7 +124,7 @@ func workbookCell(stored, shown string) cell {
 	case !c.typed || shown == stored:
 	case isDigits(shown) && strings.TrimLeft(shown, "0") == stored:
 		c.text = shown
-	case strings.ContainsAny(strings.TrimPrefix(shown, "-"), "-/:") && !strings.Contains(shown, "E-") || strings.Count(shown, ".") > 1:
+	case looksLikeDate.MatchString(shown):
 		c = cell{text: shown, date: true}
 	case n.marked && !n.exponent && len(stored) > 15:
 		// 12.1 is stored as 12.099999999999999645 by some programs.

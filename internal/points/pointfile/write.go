@@ -45,13 +45,6 @@ func ChooseFormat(format, path string) (Format, error) {
 	return "", fmt.Errorf("unknown format %q; choose csv, csv-de, geojson or xlsx", format)
 }
 
-// Record is a point to be written.
-type Record struct {
-	Point
-	Missing bool   // has no coordinates, as after a failed transformation
-	Status  string // adds a column if any record has one
-}
-
 // Exact as the number of decimals writes every coordinate so that it reads
 // back bit for bit, or to the 15 digits of a workbook.
 const Exact = -1
@@ -62,10 +55,12 @@ type Output struct {
 	Kind     geodesy.Kind
 	SRID     int
 	Decimals int // of metres, or Exact; degrees get five more
+	// Keep, if not nil, is the list that the points came from, whose other columns are written behind them.
+	Keep *List
 }
 
 // Write writes a list that [Parse] reads back with the same names.
-func Write(w io.Writer, records []Record, out Output) error {
+func Write(w io.Writer, records []Point, out Output) error {
 	buffered := bufio.NewWriter(w) // keeps the first error for Flush
 	switch out.Format {
 	case GeoJSON:
@@ -80,7 +75,7 @@ func Write(w io.Writer, records []Record, out Output) error {
 	return buffered.Flush()
 }
 
-func (o Output) coordinates(r Record) [3]string {
+func (o Output) coordinates(r Point) [3]string {
 	var text [3]string
 	for i, v := range []float64{r.X, r.Y, r.Z} {
 		decimals := o.Decimals
@@ -96,7 +91,7 @@ func (o Output) coordinates(r Record) [3]string {
 
 // eachRow calls visit with the header and then with each record, without the
 // optional columns that no record fills.
-func (o Output) eachRow(records []Record, visit func([]cell)) {
+func (o Output) eachRow(records []Point, visit func([]cell)) {
 	header := [6]string{"name", "east", "north", "height", "sigma", "status"}
 	switch o.Kind {
 	case geodesy.Geographic:
@@ -110,19 +105,26 @@ func (o Output) eachRow(records []Record, visit func([]cell)) {
 		used[3], used[4], used[5] = used[3] || r.HasZ, used[4] || r.Sigma > 0, used[5] || r.Status != ""
 	}
 	var cells []cell
-	emit := func(texts [6]string, numbers bool) {
+	kept := o.Keep.kept()
+	emit := func(texts [6]string, numbers bool, others []cell) {
 		cells = cells[:0]
 		for i, text := range texts {
 			if used[i] {
 				cells = append(cells, cell{text: text, typed: numbers && i > 0 && i < 5})
 			}
 		}
+		for _, c := range others {
+			if !c.typed && !isNumeric(c.text) {
+				c.text = guard(c.text)
+			}
+			cells = append(cells, c)
+		}
 		visit(cells)
 	}
-	emit(header, false)
+	emit(header, false, kept.headings)
 	for _, r := range records {
 		c := o.coordinates(r)
-		emit([6]string{guard(r.Name), c[0], c[1], c[2], formatSigma(r.Sigma), guard(r.Status)}, true)
+		emit([6]string{guard(r.Name), c[0], c[1], c[2], formatSigma(r.Sigma), guard(r.Status)}, true, kept.of(r))
 	}
 }
 
@@ -140,7 +142,7 @@ func guard(text string) string {
 	return text
 }
 
-func (o Output) writeCSV(w *bufio.Writer, records []Record) {
+func (o Output) writeCSV(w *bufio.Writer, records []Point) {
 	separator, mark, end := ",", ".", "\n"
 	if o.Format == GermanCSV {
 		separator, mark, end = ";", ",", "\r\n"
@@ -163,7 +165,7 @@ func (o Output) writeCSV(w *bufio.Writer, records []Record) {
 	})
 }
 
-func (o Output) writeWorkbook(w io.Writer, records []Record) error {
+func (o Output) writeWorkbook(w io.Writer, records []Point) error {
 	book := excelize.NewFile()
 	defer func() { _ = book.Close() }()
 	sheet, err := book.NewStreamWriter(book.GetSheetName(0))
@@ -195,7 +197,7 @@ func (o Output) writeWorkbook(w io.Writer, records []Record) error {
 	return book.Write(w)
 }
 
-func (o Output) writeGeoJSON(w *bufio.Writer, records []Record) {
+func (o Output) writeGeoJSON(w *bufio.Writer, records []Point) {
 	quote := func(s string) string {
 		text, _ := json.Marshal(s) // a string always has a JSON form
 		return string(text)
@@ -206,6 +208,7 @@ func (o Output) writeGeoJSON(w *bufio.Writer, records []Record) {
 		_, _ = fmt.Fprintf(w, `"crs":{"type":"name","properties":{"name":"urn:ogc:def:crs:EPSG::%d"}},`, o.SRID)
 	}
 	_, _ = w.WriteString(`"features":[`)
+	kept := o.Keep.kept()
 	for i, r := range records {
 		properties, geometry := `"name":`+quote(r.Name), "null"
 		if r.Sigma > 0 {
@@ -213,6 +216,15 @@ func (o Output) writeGeoJSON(w *bufio.Writer, records []Record) {
 		}
 		if r.Status != "" {
 			properties += `,"status":` + quote(r.Status)
+		}
+		for k, c := range kept.of(r) {
+			value := quote(c.text)
+			if c.text == "" {
+				value = "null"
+			} else if c.typed {
+				value = c.text
+			}
+			properties += "," + quote(kept.headings[k].text) + ":" + value
 		}
 		if c := o.coordinates(r); !r.Missing {
 			geometry = `{"type":"Point","coordinates":[` + strings.TrimSuffix(strings.Join(c[:], ","), ",") + "]}"

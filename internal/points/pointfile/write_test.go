@@ -20,14 +20,14 @@ func TestWrittenListsReadBack(t *testing.T) {
 	local := system(t, 0)
 	names := rapid.OneOf(rapid.SampledFrom(awkwardNames), rapid.StringMatching(`[ -~äß°]{1,8}`))
 	rapid.Check(t, func(t *rapid.T) {
-		var records []Record
+		var records []Point
 		for _, name := range rapid.SliceOfNDistinct(names, 1, 6, rapid.ID).Draw(t, "names") {
 			metres := rapid.Float64Range(-4e7, 4e7)
-			p := Point{Name: name, Point: geodesy.Point{X: metres.Draw(t, "x"), Y: float64(rapid.IntRange(0, 1e6).Draw(t, "y")) / 1000}}
+			p := Point{Name: name, Status: "ok", Point: geodesy.Point{X: metres.Draw(t, "x"), Y: float64(rapid.IntRange(0, 1e6).Draw(t, "y")) / 1000}}
 			if p.HasZ = rapid.Bool().Draw(t, "hasZ"); p.HasZ {
 				p.Z, p.Sigma = rapid.Float64Range(-100, 4000).Draw(t, "z"), 0.015
 			}
-			records = append(records, Record{Point: p, Status: "ok"})
+			records = append(records, p)
 		}
 		var text strings.Builder
 		out := Output{Format: rapid.SampledFrom([]Format{CSV, GermanCSV, GeoJSON, Workbook}).Draw(t, "format"), Decimals: Exact}
@@ -43,17 +43,17 @@ func TestWrittenListsReadBack(t *testing.T) {
 			if want := records[i]; out.Format == Workbook && math.Abs(p.X-want.X) < 1e-7 && math.Abs(p.Z-want.Z) < 1e-7 {
 				p.X, p.Z = want.X, want.Z
 			}
-			if p.Line = 0; p != records[i].Point {
-				t.Fatalf("wrote %+v, read %+v", records[i].Point, p)
+			if p.Line, p.position, p.Status = 0, 0, "ok"; p != records[i] {
+				t.Fatalf("wrote %+v, read %+v", records[i], p)
 			}
 		}
 	})
 }
 
 func TestNoCellIsAFormula(t *testing.T) {
-	var records []Record
+	var records []Point
 	for _, name := range awkwardNames {
-		records = append(records, Record{Point: Point{Name: name}, Status: name})
+		records = append(records, Point{Name: name, Status: name})
 	}
 	for format, separator := range map[Format]rune{CSV: ',', GermanCSV: ';'} {
 		var text strings.Builder
@@ -77,9 +77,9 @@ func TestNoCellIsAFormula(t *testing.T) {
 }
 
 func TestHeadersAndDecimalsFollowTheSystem(t *testing.T) {
-	records := []Record{
-		{Point: Point{Name: "A", Point: geodesy.Point{X: 16.375, Y: 48.21, Z: 170.44}, HasZ: true}, Status: "ok"},
-		{Point: Point{Name: "B"}, Missing: true, Status: "failed"},
+	records := []Point{
+		{Name: "A", Point: geodesy.Point{X: 16.375, Y: 48.21, Z: 170.44}, HasZ: true, Status: "ok"},
+		{Name: "B", Missing: true, Status: "failed"},
 	}
 	var text strings.Builder
 	if err := Write(&text, records, Output{Format: CSV, Kind: geodesy.Geographic, Decimals: 3}); err != nil {

@@ -104,7 +104,7 @@ func Export(ctx context.Context, store repository.Store, set string, results boo
 			if results && row.Result == nil {
 				status = row.Status
 			}
-			list.Lack(row.Name, status, fmt.Errorf("point %q: %w", row.Name, err))
+			list.Lack(pointfile.Point{Name: row.Name}, status, fmt.Errorf("point %q: %w", row.Name, err))
 			continue
 		}
 		if first == "" {
@@ -116,7 +116,7 @@ func Export(ctx context.Context, store repository.Store, set string, results boo
 		if results {
 			list.Add(point, row.Status == "extrapolated")
 		} else {
-			list.Records = append(list.Records, pointfile.Record{Point: point})
+			list.Points = append(list.Points, point)
 		}
 	}
 	return list, srid, nil

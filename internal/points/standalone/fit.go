@@ -29,6 +29,9 @@ func Fit(ctx context.Context, source, target Side, options fit.Options) (*fit.Re
 	options.Exclude = slices.Concat(options.Exclude, disabled(source, target))
 	result, err := fit.Fit(ctx, sets[0], sets[1], options)
 	if refusal, ok := errors.AsType[*fit.Error](err); ok && refusal.Hint != "" {
+		if refusal.Code == fit.Mirrored && source.System.Kind() == geodesy.Local {
+			return nil, fmt.Errorf("%w\n%s If the source is an image whose rows count downwards, that is what --image-rows is for", err, refusal.Hint)
+		}
 		return nil, fmt.Errorf("%w\n%s", err, refusal.Hint)
 	}
 	return result, err
@@ -53,7 +56,7 @@ func Transformed(result *fit.Result, source, target Side) (*pointfile.Results, *
 	results := &pointfile.Results{}
 	for i, p := range result.Points {
 		if p.Failure != "" {
-			results.Fail(p.Name, &pointfile.Error{File: source.File, Line: source.Points[i].Line, Err: fmt.Errorf("point %q: %s", p.Name, p.Failure)})
+			results.Fail(source.Points[i], &pointfile.Error{File: source.File, Line: source.Points[i].Line, Err: fmt.Errorf("point %q: %s", p.Name, p.Failure)})
 			continue
 		}
 		results.Add(pointfile.Point{Name: p.Name, Point: geodesy.Point{X: p.Result[0], Y: p.Result[1], Z: p.Result[2]}, HasZ: p.HasZ}, p.Extrapolated)
