@@ -3,6 +3,7 @@ package geodesy
 import (
 	"fmt"
 	"math"
+	"sync"
 )
 
 // bridge runs a set's Step, with the conversions that lead to and from it.
@@ -26,15 +27,43 @@ func (b *bridge) run(flat []float64, layout Layout, out *Outcome) error {
 	if err := b.in.run(flat, layout); err != nil {
 		return err
 	}
-	for i, stride := 0, layout.Stride(); i < len(flat); i += stride {
-		q, correction, err := b.apply(b.step, Point{X: flat[i], Y: flat[i+1]})
+	if err := b.applyAll(flat, layout.Stride(), out); err != nil {
+		return fmt.Errorf("parameter set %q: %w", b.set.name, err)
+	}
+	return b.arrival(b.out.run(flat, layout))
+}
+
+// scratch lends a Batcher its vertices. Handing it the caller's would move all slices that a transformer sees to the heap.
+var scratch = sync.Pool{New: func() any { return new([768]float64) }}
+
+func (b *bridge) applyAll(flat []float64, stride int, out *Outcome) error {
+	if batcher, ok := b.set.step.(Batcher); ok && len(flat) > 2*stride {
+		room := scratch.Get().(*[768]float64) //nolint:errcheck // it holds nothing else
+		defer scratch.Put(room)
+		for len(flat) > 0 {
+			n := copy(room[:], flat) // whole vertices of any layout
+			part, err := batcher.ApplyAll(room[:n], stride, b.backwards)
+			if err != nil {
+				return err
+			}
+			if flat = flat[copy(flat, room[:n]):]; part != (Outcome{}) {
+				*out = Outcome{out.Extrapolated || part.Extrapolated, max(out.MaxCorrection, part.MaxCorrection), part.Last}
+			}
+		}
+		return nil
+	}
+	if plain, ok := b.step.(plainStep); ok {
+		return plain.run(flat, stride, b.backwards)
+	}
+	for ; len(flat) > 1; flat = flat[stride:] {
+		q, correction, err := b.step.Apply(Point{X: flat[0], Y: flat[1]}, b.backwards)
 		if err != nil {
 			return err
 		}
-		flat[i], flat[i+1] = q.X, q.Y
+		flat[0], flat[1] = q.X, q.Y
 		out.note(correction)
 	}
-	return b.arrival(b.out.run(flat, layout))
+	return nil
 }
 
 // plainStep is a Step that distributes nothing.
@@ -47,6 +76,20 @@ func (s plainStep) Apply(p Point, inverse bool) (q Point, _ Correction, err erro
 		q, err = s.Forward(p)
 	}
 	return q, Correction{}, err
+}
+
+// run spares each vertex the bookkeeping of corrections.
+func (s plainStep) run(flat []float64, stride int, inverse bool) (err error) {
+	for ; len(flat) > 1 && err == nil; flat = flat[stride:] {
+		p := Point{X: flat[0], Y: flat[1]}
+		if inverse {
+			p, err = s.Inverse(p)
+		} else {
+			p, err = s.Forward(p)
+		}
+		flat[0], flat[1] = p.X, p.Y
+	}
+	return err
 }
 
 func distributorOf(step Step, exact bool) Distributor {

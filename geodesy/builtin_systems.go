@@ -9,7 +9,8 @@ import (
 
 // BuiltinSystem returns a system by its SRID, without a database. It knows the
 // local system (0), the EPSG systems of Austria, Germany and Switzerland, UTM
-// on ETRS89, ED50 and WGS 84, web Mercator, and the Prussian systems.
+// on ETRS89, ED50 and WGS 84, web Mercator, the Prussian systems, today's ITRF
+// and ETRF, and some systems of the neighbouring countries.
 func BuiltinSystem(srid int) (*System, error) {
 	if s, ok := builtinSystems()[srid]; ok {
 		return s, nil
@@ -46,9 +47,39 @@ const (
 	dbRef     Datum = "EPSG:1081"
 )
 
+// otherGeographic has a system on each further datum that a built-in set starts from.
+var otherGeographic = []struct {
+	srid      int
+	datum     Datum
+	ellipsoid Ellipsoid
+}{
+	{3906, "EPSG:1031", Bessel}, {4123, "EPSG:6123", Hayford}, {4124, "EPSG:6124", Bessel}, {4156, "EPSG:6156", Bessel},
+	{4179, "EPSG:6179", Krassowsky}, {4181, "EPSG:6181", Hayford}, {4191, "EPSG:6191", Krassowsky}, {4207, "EPSG:6207", Hayford},
+	{4231, "EPSG:6231", Hayford}, {4237, "EPSG:6237", namedEllipsoids["GRS67"]}, {4265, "EPSG:6265", Hayford},
+	{4273, "EPSG:6273", Ellipsoid{6377492.018, 0.0033427731821748}}, {4274, "EPSG:6274", Hayford},
+	{4275, "EPSG:6275", namedEllipsoids["clrk80ign"]}, {4289, "EPSG:6289", Bessel}, {4300, "EPSG:6300", Ellipsoid{6377340.189, 1 / 299.3249646}},
+	{4313, "EPSG:6313", Hayford}, {4666, "EPSG:6666", Bessel}, {5228, "EPSG:1052", Bessel}, {5252, "EPSG:1057", GRS80},
+	{5561, "EPSG:1077", Krassowsky}, {6311, "EPSG:1112", WGS84}, {8351, "EPSG:1201", Bessel},
+}
+
+// frameSystems has the SRIDs of today's frames: geographic without and with ellipsoidal heights, and geocentric.
+var frameSystems = []struct {
+	datum                    Datum
+	plane, solid, geocentric int
+}{
+	{"EPSG:1322", 9990, 9989, 9988}, {"EPSG:1165", 9000, 7912, 7789}, {"EPSG:1061", 8999, 7911, 5332},
+	{"EPSG:1206", 9069, 8403, 8401}, {"EPSG:1186", 9067, 7931, 7930}, {"EPSG:1353", 10284, 10283, 10282},
+}
+
+// builtin3D are the geographic systems that state ellipsoidal heights.
+var builtin3D = []int{4933, 4937, 4979, 7911, 7912, 7931, 8403, 9267, 9989, 10283}
+
 func builtinDefinitions() []Definition {
 	defs := []Definition{{}}
 	ellipsoids := map[Datum]Ellipsoid{rd83: Bessel, pd83: Bessel, dbRef: Bessel, pulkovo83: Krassowsky}
+	for _, g := range otherGeographic {
+		ellipsoids[g.datum] = g.ellipsoid
+	}
 	for datum, facts := range datums {
 		ellipsoids[datum] = facts.ellipsoid
 	}
@@ -130,6 +161,22 @@ func builtinDefinitions() []Definition {
 	add(CH1903, bern+" +x_0=600000 +y_0=200000", 21781)
 	add(CH1903Plus, "longlat", 4150)
 	add(CH1903Plus, bern+" +x_0=2600000 +y_0=1200000", 2056)
+
+	for _, g := range otherGeographic {
+		add(g.datum, "longlat", g.srid)
+	}
+	for _, f := range frameSystems {
+		ellipsoids[f.datum] = GRS80
+		add(f.datum, "longlat", f.plane, f.solid)
+		add(f.datum, "geocent", f.geocentric)
+	}
+	add(ETRS89, "laea +lat_0=52 +lon_0=10 +x_0=4321000 +y_0=3210000", 3035)
+	add(ETRS89, "utm +zone=35", 3067)
+	add("EPSG:6123", "tmerc +lon_0=27 +x_0=3500000", 2393)
+	add("EPSG:6289", "sterea +lat_0=52.15616055555555 +lon_0=5.38763888888889 +k=0.9999079 +x_0=155000 +y_0=463000", 28992)
+	const krovak = "krovak +lat_0=49.5 +lon_0=24.83333333333333 +k=0.9999"
+	add("EPSG:6156", krovak, 5514)
+	add("EPSG:1201", krovak, 8353)
 
 	for _, p := range PrussianSystems() {
 		defs = append(defs, p.Definition)

@@ -11,8 +11,9 @@ import (
 // empty datum.
 type Datum string
 
-// The datums that have a name of their own. WGS 84 and CHTRS95 count as
-// ETRS89, and a datum with another prime meridian as its Greenwich twin.
+// The datums that have a name of their own. WGS 84, ETRF2000 and the national
+// realisations count as ETRS89, and a datum with another prime meridian as its
+// Greenwich twin. The other frames are called "ITRF2014", "ETRF97" and so on.
 const (
 	MGI        Datum = "MGI"
 	DHDN       Datum = "DHDN"
@@ -41,8 +42,8 @@ type datumFacts struct {
 var datums = map[Datum]datumFacts{
 	MGI:        {Bessel, austria.grown(datumMargin), 4312, 0},
 	DHDN:       {Bessel, Box{3.34, 47.27, 22.9, 55.92}.grown(datumMargin), 4314, 0},
-	CH1903:     {Bessel, switzerland.grown(datumMargin), 4149, 0},
-	CH1903Plus: {Bessel, switzerland.grown(datumMargin), 4150, 0},
+	CH1903:     {Bessel, &swissMesh, 4149, 0},
+	CH1903Plus: {Bessel, &swissMesh, 4150, 0},
 	ED50:       {Hayford, Box{-16.1, 25.71, 48.61, 84.73}.grown(datumMargin), 4230, 0},
 	ETRS89:     {GRS80, Box{-32, 27, 45, 84.73}.grown(datumMargin), 4258, 4936},
 	wgs84:      {WGS84, nil, 4326, 4978},
@@ -51,6 +52,8 @@ var datums = map[Datum]datumFacts{
 var (
 	austria     = Box{9.53, 46.4, 17.17, 49.02}
 	switzerland = Box{5.96, 45.82, 10.49, 47.81}
+	// swissMesh is Switzerland with its margin, and in the east the corner of swisstopo's triangles.
+	swissMesh = Box{5.46, 45.32, 11.1, 48.31}
 )
 
 // datumAliases is keyed by foldName of a code or name.
@@ -123,13 +126,8 @@ func ellipsoidOfWKT(wkt string) (e Ellipsoid, ok bool) {
 	return e, true
 }
 
-// canonical returns the name under which systems report the datum.
-func (d Datum) canonical() Datum {
-	if d = datumNamed(string(d)); d == wgs84 {
-		return ETRS89
-	}
-	return d
-}
+// Canonical returns the name under which systems report the datum.
+func (d Datum) Canonical() Datum { return datumNamed(string(d)).countsAs() }
 
 func (d Datum) label() string {
 	if d == "" {

@@ -30,7 +30,7 @@ type helmertParams struct {
 	ScalePPM   float64   `json:"scale_ppm"`
 	Convention string    `json:"convention"`
 	Matrix     string    `json:"matrix"`
-	Pivot      []float64 `json:"pivot"`
+	Pivot      []float64 `json:"pivot,omitempty"`
 }
 
 // Limits far beyond any datum shift, which catch a wrong unit.

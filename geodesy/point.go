@@ -76,3 +76,10 @@ type Distributor interface {
 	Step
 	Apply(p Point, inverse bool) (Point, Correction, error)
 }
+
+// Batcher is a Step in the plane that is quicker for many vertices at once. It gives the same bits as one by one.
+type Batcher interface {
+	Step
+	// ApplyAll replaces x and y of each vertex in flat. The outcome is zero unless the step is a Distributor.
+	ApplyAll(flat []float64, stride int, inverse bool) (Outcome, error)
+}

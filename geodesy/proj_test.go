@@ -38,17 +38,23 @@ func TestProjectionsAgreeWithPROJ(t *testing.T) {
 		proj string
 		area Box
 	}{
-		"Gauss-Krüger":  {"+proj=tmerc +lon_0=13.33333333333333 +y_0=-5000000 +ellps=bessel", austria},
-		"UTM":           {"+proj=utm +zone=32 +ellps=GRS80", Box{-1, -80, 19, 84}},
-		"UTM south":     {"+proj=utm +zone=60 +south +ellps=WGS72", Box{170, -80, 180, 0}},
-		"TM with lat_0": {"+proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 +y_0=-100000 +ellps=airy", Box{-9, 49, 2, 61}},
-		"Lambert 2":     {"+proj=lcc +lat_1=35 +lat_2=65 +lat_0=52 +lon_0=10 +x_0=4000000 +y_0=2800000 +ellps=GRS80", Box{-16, 33, 40, 80}},
-		"Lambert 1":     {"+proj=lcc +lat_1=46.8 +lat_0=46.8 +lon_0=2.3 +k_0=0.99987742 +ellps=intl +units=us-ft +vunits=m", Box{-5, 42, 9, 51}},
-		"Lambert south": {"+proj=lcc +lat_1=-18 +lat_2=-36 +lon_0=134 +ellps=krass", Box{113, -44, 154, -10}},
-		"Swiss":         {"+proj=somerc +lat_0=46.95240555555556 +lon_0=7.439583333333333 +x_0=2600000 +y_0=1200000 +ellps=bessel", switzerland},
-		"Soldner":       {"+proj=cass +lat_0=52.41864827777778 +lon_0=13.62720366666667 +x_0=40000 +y_0=10000 +ellps=bessel", Box{12.3, 51, 15, 54}},
-		"web Mercator":  {"+proj=webmerc +ellps=WGS84", Box{-180, -85, 180, 85}},
-		"geocentric":    {"+proj=geocent +a=6378249.2 +b=6356515", Box{-180, -90, 180, 90}},
+		"Gauss-Krüger":        {"+proj=tmerc +lon_0=13.33333333333333 +y_0=-5000000 +ellps=bessel", austria},
+		"UTM":                 {"+proj=utm +zone=32 +ellps=GRS80", Box{-1, -80, 19, 84}},
+		"UTM south":           {"+proj=utm +zone=60 +south +ellps=WGS72", Box{170, -80, 180, 0}},
+		"TM with lat_0":       {"+proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 +y_0=-100000 +ellps=airy", Box{-9, 49, 2, 61}},
+		"Lambert 2":           {"+proj=lcc +lat_1=35 +lat_2=65 +lat_0=52 +lon_0=10 +x_0=4000000 +y_0=2800000 +ellps=GRS80", Box{-16, 33, 40, 80}},
+		"Lambert 1":           {"+proj=lcc +lat_1=46.8 +lat_0=46.8 +lon_0=2.3 +k_0=0.99987742 +ellps=intl +units=us-ft +vunits=m", Box{-5, 42, 9, 51}},
+		"Lambert south":       {"+proj=lcc +lat_1=-18 +lat_2=-36 +lon_0=134 +ellps=krass", Box{113, -44, 154, -10}},
+		"Swiss":               {"+proj=somerc +lat_0=46.95240555555556 +lon_0=7.439583333333333 +x_0=2600000 +y_0=1200000 +ellps=bessel", switzerland},
+		"Dutch":               {"+proj=sterea +lat_0=52.15616055555555 +lon_0=5.38763888888889 +k=0.9999079 +x_0=155000 +y_0=463000 +ellps=bessel", Box{-3, 46, 14, 58}},
+		"stereographic south": {"+proj=sterea +lat_0=-33 +lon_0=25 +k=0.99975 +ellps=krass", Box{17, -40, 33, -26}},
+		"Krovak":              {"+proj=krovak +lat_0=49.5 +lon_0=24.83333333333333 +alpha=30.28813972222222 +k=0.9999 +ellps=bessel", Box{12, 47.7, 22.6, 51.1}},
+		"Krovak from Ferro":   {"+proj=krovak +lat_0=49.5 +lon_0=42.5 +k=0.9999 +ellps=bessel +pm=ferro", Box{12, 47.7, 22.6, 51.1}},
+		"equal-area":          {"+proj=laea +lat_0=52 +lon_0=10 +x_0=4321000 +y_0=3210000 +ellps=GRS80", Box{-30, 28, 45, 84}},
+		"equal-area sphere":   {"+proj=laea +lat_0=-20 +lon_0=100 +R=6370997", Box{80, -40, 120, 5}},
+		"Soldner":             {"+proj=cass +lat_0=52.41864827777778 +lon_0=13.62720366666667 +x_0=40000 +y_0=10000 +ellps=bessel", Box{12.3, 51, 15, 54}},
+		"web Mercator":        {"+proj=webmerc +ellps=WGS84", Box{-180, -85, 180, 85}},
+		"geocentric":          {"+proj=geocent +a=6378249.2 +b=6356515", Box{-180, -90, 180, 90}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -138,7 +144,11 @@ func TestBuiltinSetsAreThoseOfEPSG(t *testing.T) {
 			v, _ := strconv.ParseFloat(string(m[1]), 64)
 			ours = append(ours, v)
 		}
-		if want := find(`PARAMETER\["[^"]*",(-?[\d.]+)`); !slices.Equal(ours, want) {
+		want := find(`PARAMETER\["[^"]*",(-?[\d.]+)`)
+		for i := 3; i < 6 && strings.Contains(wkt, `"microradian"`); i++ {
+			want[i] *= 0.648 / math.Pi
+		}
+		if !slices.EqualFunc(ours, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-14 }) {
 			t.Errorf("%s has %v, EPSG %v", spec.Name, ours, want)
 		}
 		if strings.Contains(wkt, `METHOD["Position Vector`) != strings.Contains(string(spec.Parameters), "position_vector") {
@@ -149,10 +159,10 @@ func TestBuiltinSetsAreThoseOfEPSG(t *testing.T) {
 		}
 		// Areas are redrawn a little between releases of the dataset.
 		box, accuracy := find(`BBOX\[([^\]]*)`), find(`OPERATIONACCURACY\[([\d.]+)`)
-		want := Box{box[1], box[0], box[3], box[2]}.grown(setMargin)
-		if a := spec.Area; accuracy[0] != spec.Accuracy ||
-			max(math.Abs(a.West-want.West), math.Abs(a.South-want.South), math.Abs(a.East-want.East), math.Abs(a.North-want.North)) > 0.05 {
-			t.Errorf("%s has %g m in %s, EPSG %g m in %s", spec.Name, spec.Accuracy, a, accuracy[0], want)
+		area := Box{box[1], box[0], box[3], box[2]}.grown(setMargin)
+		if a := spec.Area; max(accuracy[0], 0.001) != spec.Accuracy ||
+			max(math.Abs(a.West-area.West), math.Abs(a.South-area.South), math.Abs(a.East-area.East), math.Abs(a.North-area.North)) > 0.05 {
+			t.Errorf("%s has %g m in %s, EPSG %g m in %s", spec.Name, spec.Accuracy, a, accuracy[0], area)
 		}
 	}
 }

@@ -29,6 +29,9 @@ var projections = map[string]struct {
 	"lcc":     {[]string{"lat_0", "lat_1", "lat_2", "k_0"}, newLambert},
 	"somerc":  {[]string{"lat_0", "k_0"}, newSwissMercator},
 	"cass":    {[]string{"lat_0"}, newSoldner},
+	"sterea":  {[]string{"lat_0", "k_0"}, newStereographic},
+	"krovak":  {[]string{"lat_0", "k_0"}, newKrovak},
+	"laea":    {[]string{"lat_0"}, newEqualArea},
 	"webmerc": {nil, newWebMercator},
 }
 

@@ -125,6 +125,9 @@ func (p *projString) datum() (Datum, Ellipsoid) {
 	}
 	d := datumNamed(name)
 	if _, ok := datums[d]; !ok && !strings.HasPrefix(name, "EPSG:") {
+		if slices.Contains(slices.Collect(maps.Values(frameCodes)), d) {
+			return d, GRS80
+		}
 		p.unsupported("datum", name)
 	}
 	return d, datums[d].ellipsoid
@@ -217,6 +220,9 @@ func (p *projString) projected(g *geometry) {
 	if takes("k_0") {
 		g.scale = p.number("k_0", 1, 0.5, 2)
 	}
+	if g.name == "krovak" && (math.Abs(p.number("alpha", krovakAxis, 0, 90)-krovakAxis) > 1e-7 || g.falseEasting != 0 || g.falseNorthing != 0) {
+		p.fail(errNotKrovak)
+	}
 }
 
 // wholeMinutes removes the error of writing 16°20′ as a decimal, so that a
@@ -229,7 +235,7 @@ func wholeMinutes(degrees float64) float64 {
 }
 
 // parseDefinition returns the geometry of a system and its datum, in which
-// WGS 84 is still apart from ETRS89.
+// WGS 84 and the realisations are still apart from ETRS89.
 func parseDefinition(def Definition) (geometry, Datum, error) {
 	if len(def.Proj) > maxDefinition || len(def.WKT) > maxDefinition {
 		return geometry{}, "", fmt.Errorf("the definition is longer than %d bytes", maxDefinition)
@@ -259,7 +265,7 @@ func parseDefinition(def Definition) (geometry, Datum, error) {
 		datum = named
 	}
 	// Restating ETRS89 must not confine a system on WGS 84 to Europe.
-	if def.Datum != "" && def.Datum != datum.canonical() {
+	if def.Datum != "" && def.Datum != datum.Canonical() {
 		datum = datumNamed(string(def.Datum))
 	}
 	if ellipsoid.A == 0 && !p.has("a") {

@@ -38,13 +38,11 @@ func cartesianZ(s *System, set *Set) bool {
 	return s.kind == Geocentric || s.kind == Local && set != nil && set.spatial
 }
 
-// planRoute ignores o.Inverse: the caller plans the opposite way and reverses it.
+// planRoute always adds a height set: to subtract it, the caller plans the opposite way and reverses that.
 func planRoute(source, target *System, o Options) (route, error) {
 	h := o.HeightSet
 	if h == nil {
-		shift, err := planShift(source, target, o,
-			o.Heights == EllipsoidalHeights || cartesianZ(source, o.Set) || cartesianZ(target, o.Set))
-		return route{shift}, err
+		return planShift(source, target, o, o.Heights == EllipsoidalHeights || cartesianZ(source, o.Set) || cartesianZ(target, o.Set))
 	}
 	lookupFirst, overSource, err := h.place(source, target)
 	if err != nil {
@@ -62,9 +60,9 @@ func planRoute(source, target *System, o Options) (route, error) {
 		end = target.Geographic()
 	}
 	shift, err := planShift(source, end, o, overSource || cartesianZ(source, o.Set) || cartesianZ(end, o.Set))
-	r := route{shift, lift(end)}
+	r := slices.Concat(shift, route{lift(end)})
 	if lookupFirst {
-		r = route{lift(source), shift}
+		r = slices.Concat(route{lift(source)}, shift)
 	}
 	if end != target {
 		r = append(r, stage{leg: newLeg(end, target, nil, false, true, o.Exact)})
@@ -76,7 +74,7 @@ func planRoute(source, target *System, o Options) (route, error) {
 // whether it gives heights over the source's ellipsoid.
 func (h *HeightSet) place(source, target *System) (lookupFirst, overSource bool, err error) {
 	lookupFirst = h.System == nil || h.System.serves(source)
-	overSource = h.Kind == Undulation && lookupFirst && (h.Datum == "" || h.Datum.canonical() == source.datum)
+	overSource = h.Kind == Undulation && lookupFirst && (h.Datum == "" || h.Datum.Canonical() == source.datum)
 	switch {
 	case h.Surface == nil || h.System != nil && h.System.kind == Geocentric:
 		err = fmt.Errorf("height set %q needs a surface over a plane or geographic system", h.Name)
@@ -84,7 +82,7 @@ func (h *HeightSet) place(source, target *System) (lookupFirst, overSource bool,
 		err = fmt.Errorf("height set %q is for %s, which neither %s nor %s is on", h.Name, h.System.datum.label(), source, target)
 	case source.kind == Geocentric || target.kind == Geocentric && h.Kind != Undulation:
 		err = fmt.Errorf("height set %q would need a levelled height in a geocentric system; is inverse set as it should be?", h.Name)
-	case h.Kind == Undulation && !overSource && h.Datum != "" && h.Datum.canonical() != target.datum:
+	case h.Kind == Undulation && !overSource && h.Datum != "" && h.Datum.Canonical() != target.datum:
 		err = fmt.Errorf("height set %q gives heights over the ellipsoid of %s, which %s is not on", h.Name, h.Datum.label(), target)
 	}
 	return lookupFirst, overSource, err
@@ -96,67 +94,82 @@ func (s *System) serves(other *System) bool {
 	return s.datum == other.datum && s.ellipsoid.like(other.ellipsoid) && (s.tie == "" || s.tie == other.tie)
 }
 
-func planShift(source, target *System, o Options, ellipsoidal bool) (stage, error) {
+func planShift(source, target *System, o Options, ellipsoidal bool) (route, error) {
 	set := o.Set
 	if set == nil {
 		if !source.SameDatum(target) {
-			return stage{}, noSet(source, target)
+			return nil, noSet(source, target)
 		}
-		return stage{leg: newLeg(source, target, nil, false, ellipsoidal, o.Exact)}, nil
+		return route{{leg: newLeg(source, target, nil, false, ellipsoidal, o.Exact)}}, nil
 	}
 	if !set.joins(source, target) && !set.joins(target, source) {
-		return stage{}, fmt.Errorf("parameter set %q joins %s and %s, but %s is on %s and %s on %s", set.name,
+		return nil, fmt.Errorf("parameter set %q joins %s and %s, but %s is on %s and %s on %s", set.name,
 			set.source.label(), set.target.label(), source, source.datum.label(), target, target.datum.label())
 	}
-	backwards := set.Backwards(source, target)
-	if ellipsoidal && !set.spatial && set.source != set.target && set.source != "" && set.target != "" {
-		return stage{}, fmt.Errorf("parameter set %q moves only the plan position, so it cannot take ellipsoidal heights or geocentric coordinates to another datum", set.name)
-	}
-	if set.shift != nil {
-		return stage{leg: newLeg(source, target, set, backwards, ellipsoidal, o.Exact)}, nil
-	}
-	if backwards {
-		source, target = target, source
+	// Where the systems leave the direction open, a plan that is reversed for its heights alone must not turn the set.
+	backwards := set.Backwards(source, target) || o.ReverseHeights && !set.Backwards(target, source)
+	return set.plan(source, target, backwards, ellipsoidal, o.Exact)
+}
+
+// plan is where the kinds of set part.
+func (s *Set) plan(source, target *System, backwards, ellipsoidal, exact bool) (route, error) {
+	switch {
+	case ellipsoidal && !s.spatial && s.source != s.target && s.source != "" && s.target != "":
+		return nil, fmt.Errorf("parameter set %q moves only the plan position, so it cannot take ellipsoidal heights or geocentric coordinates to another datum", s.name)
+	case s.timed:
+		return nil, &EpochError{s.name}
+	case s.shift != nil:
+		return route{{leg: newLeg(source, target, s, backwards, ellipsoidal, exact)}}, nil
+	case backwards:
+		r, err := s.plan(target, source, false, ellipsoidal, exact)
+		return r.reversed(), err
+	case s.chain != nil:
+		return s.planLinks(source, target, ellipsoidal, exact)
 	}
 	// The area is tested once, on the source side unless that is local.
-	inArea, outArea := set, (*Set)(nil)
-	if set.from.kind == Local {
-		inArea, outArea = nil, set
+	inArea, outArea := s, (*Set)(nil)
+	if s.from.kind == Local {
+		inArea, outArea = nil, s
 	}
-	b := &bridge{
-		in:  newLeg(source, set.from, inArea, false, ellipsoidal, o.Exact),
-		out: newLeg(set.to, target, outArea, false, ellipsoidal, o.Exact),
-		set: set, ellipsoidal: ellipsoidal,
-		step: distributorOf(set.step, o.Exact), level: distributorOf(set.level, o.Exact),
-	}
-	if backwards {
-		b = b.reversed()
-	}
-	return stage{bridge: b}, nil
+	return route{{bridge: &bridge{
+		in:  newLeg(source, s.from, inArea, false, ellipsoidal, exact),
+		out: newLeg(s.to, target, outArea, false, ellipsoidal, exact),
+		set: s, ellipsoidal: ellipsoidal,
+		step: distributorOf(s.step, exact), level: distributorOf(s.level, exact),
+	}}}, nil
 }
 
 // joins reports whether the set can run forwards from source to target.
 func (s *Set) joins(source, target *System) bool {
-	if s.shift != nil {
+	if s.step == nil {
 		return s.source == source.datum && s.target == target.datum
 	}
 	return s.from.serves(source) && s.to.serves(target)
 }
 
 // Backwards reports whether the two systems say that the set runs from its
-// target to its source: by their datums, by being WGS 84 and ETRS89 as the
-// set's own two are, or by being those two.
+// target to its source: by their datums, by being on the frames of ETRS89 that the
+// set's own two are on, or by being those two.
 func (s *Set) Backwards(source, target *System) bool {
 	switch from, to := s.madeFrom, s.madeTo; {
 	case !s.joins(source, target):
 		return true
 	case !s.joins(target, source) || from == nil:
 		return false
-	case from.wgs84 != to.wgs84:
-		return source.wgs84 == to.wgs84 && target.wgs84 == from.wgs84
+	case from.wgs84 != to.wgs84 && source.wgs84 != target.wgs84:
+		return source.wgs84 == to.wgs84
+	case !from.sameFrame(to) && source.sameFrame(to) && target.sameFrame(from):
+		return true
+	case !from.sameFrame(to) && source.sameFrame(from) && target.sameFrame(to), from.wgs84 != to.wgs84:
+		return false
 	default:
 		return !from.Equal(to) && source.Equal(to) && target.Equal(from)
 	}
+}
+
+// sameFrame tells the realisations of a datum apart, but takes WGS 84 for ETRS89 itself.
+func (s *System) sameFrame(other *System) bool {
+	return s.frame == other.frame || s.wgs84 && other.frame == ETRS89 || other.wgs84 && s.frame == ETRS89
 }
 
 // takesInverse reports whether Options.Inverse has a meaning for the set. Within
@@ -170,7 +183,7 @@ func noSet(source, target *System) error {
 		return fmt.Errorf("%s and %s are both on %s but have different ellipsoids", source, target, source.datum.label())
 	}
 	err := &NoSetError{Source: source, Target: target}
-	for _, spec := range BuiltinSets() {
+	for _, spec := range append(BuiltinSets(), FrameSets()...) {
 		if spec.Source == source.datum && spec.Target == target.datum || spec.Source == target.datum && spec.Target == source.datum {
 			err.Candidates = append(err.Candidates, spec.Name)
 		}

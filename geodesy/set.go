@@ -18,6 +18,8 @@ import (
 //	helmert            tx ty tz (m), rx ry rz (arc seconds), scale_ppm,
 //	                   convention ("position_vector" or "coordinate_frame"),
 //	                   matrix ("small_angle", the default, or "full"), pivot ([x, y, z])
+//	helmert14          those of helmert at the epoch (decimal year), and their rates
+//	                   a year: dtx dty dtz drx dry drz dscale_ppm. See [SetSpec.At].
 //	translation        tx ty tz
 //	molodensky         tx ty tz, da (m) and df (by default those of the ellipsoids)
 //	geographic_offset  dlon dlat (arc seconds)
@@ -56,7 +58,11 @@ type Set struct {
 	// madeFrom and madeTo are the systems that the set was made between, or nil.
 	madeFrom, madeTo *System
 
-	shift shift // of a published set; the others have the fields below
+	// A set is a published shift, a chain, or a step between two systems.
+	shift shift
+	timed bool // the shift needs an epoch
+
+	chain *linked
 
 	step, level Step
 	from, to    *System
@@ -86,8 +92,8 @@ func (s *Set) BetweenDefinitions(ends [2]Definition) (*Set, error) {
 // Build checks the parameters and returns the set.
 func (spec SetSpec) Build() (*Set, error) {
 	set := &Set{
-		name: spec.Name, source: spec.Source.canonical(), target: spec.Target.canonical(),
-		accuracy: spec.Accuracy, area: newRegion(spec.Area), spatial: spec.Method != "geographic_offset",
+		name: spec.Name, source: spec.Source.Canonical(), target: spec.Target.Canonical(),
+		accuracy: spec.Accuracy, area: newRegion(spec.Area), spatial: spec.Method != "geographic_offset", timed: spec.Method == TimeDependent,
 	}
 	var err error
 	if set.shift, err = spec.shift(); err == nil {
@@ -99,8 +105,14 @@ func (spec SetSpec) Build() (*Set, error) {
 	if err != nil {
 		return nil, fmt.Errorf("parameter set %q: %w", spec.Name, err)
 	}
-	if set.source == ETRS89 && set.target == ETRS89 { // one of them may be WGS 84
-		system := func(d Datum) *System { return builtinSystems()[datums[datumNamed(string(d))].geographic] }
+	if set.source == ETRS89 && set.target == ETRS89 { // either may be WGS 84 or a realisation
+		system := func(d Datum) *System {
+			frame := datumNamed(string(d))
+			if facts, ok := datums[frame]; ok {
+				return builtinSystems()[facts.geographic]
+			}
+			return onDatum(Definition{}, builtinSystems()[datums[ETRS89].geographic].geometry, frame)
+		}
 		set = set.Between(system(spec.Source), system(spec.Target))
 	}
 	return set, nil
@@ -111,6 +123,9 @@ func (spec SetSpec) shift() (shift, error) {
 	switch spec.Method {
 	case "helmert":
 		return decodeShift[helmertParams](spec.Parameters, translation, "rx", "ry", "rz", "scale_ppm", "convention", "matrix", "pivot")
+	case TimeDependent:
+		return decodeShift[timedParams](spec.Parameters, append(translation, "epoch"), "rx", "ry", "rz", "scale_ppm", "convention", "matrix", "pivot",
+			"dtx", "dty", "dtz", "drx", "dry", "drz", "dscale_ppm")
 	case "translation":
 		return decodeShift[translationParams](spec.Parameters, translation)
 	case "molodensky":
@@ -118,7 +133,7 @@ func (spec SetSpec) shift() (shift, error) {
 	case "geographic_offset":
 		return decodeShift[offsetParams](spec.Parameters, []string{"dlon", "dlat"})
 	}
-	return nil, fmt.Errorf("method %q is not helmert, translation, molodensky or geographic_offset", spec.Method)
+	return nil, fmt.Errorf("method %q is not helmert, helmert14, translation, molodensky or geographic_offset", spec.Method)
 }
 
 // decodeShift checks the keys itself because package json ignores their case.

@@ -54,6 +54,7 @@ type System struct {
 	geometry
 	def        Definition
 	datum      Datum
+	frame      Datum // what the definition names, which may only count as datum
 	wgs84      bool
 	tie        string // what the PROJ string says of an unknown datum; see tieOf
 	heights    string // what the definition says of Z; see heightsOf
@@ -99,7 +100,7 @@ func newSystem(def Definition, g geometry, datum Datum) (*System, error) {
 
 func onDatum(def Definition, g geometry, datum Datum) *System {
 	s := &System{
-		geometry: g, def: def, datum: datum.canonical(), wgs84: datum == wgs84,
+		geometry: g, def: def, datum: datum.Canonical(), frame: datum, wgs84: datum == wgs84,
 		meridian: fromDegrees(g.lon0), region: newRegion(datums[datum].area),
 	}
 	s.heights = heightsOf(def, g.kind)
@@ -183,10 +184,7 @@ func (s *System) twin(kind Kind, name string) *System {
 	if s.kind == Local || s.geometry == g {
 		return s
 	}
-	def := Definition{Proj: "+proj=" + name + " " + s.ellipsoid.projString() + s.tie, Datum: s.datum}
-	if s.wgs84 {
-		def.Datum = wgs84
-	}
+	def := Definition{Proj: "+proj=" + name + " " + s.ellipsoid.projString() + s.tie, Datum: s.frame}
 	def.SRID = datums[def.Datum].geographic
 	if kind == Geocentric {
 		def.SRID = datums[def.Datum].geocentric

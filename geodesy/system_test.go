@@ -9,7 +9,7 @@ import (
 
 func TestBadDefinitionsAreNamed(t *testing.T) {
 	for proj, want := range map[string]string{
-		"+proj=laea +ellps=GRS80":                    `projection "laea" is not supported`,
+		"+proj=moll +ellps=GRS80":                    `projection "moll" is not supported`,
 		"+proj=merc +ellps=WGS84":                    `projection "merc" is not supported`,
 		"+proj=tmerc +ellps=bessel +axis=wsu":        `parameter "+axis=wsu" is not supported`,
 		"+proj=tmerc +ellps=bessel +approx":          `parameter "+approx" is not supported`,

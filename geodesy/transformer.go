@@ -26,7 +26,12 @@ type Options struct {
 	// Exact evaluates the full formulas for every vertex. Otherwise most
 	// vertices take a polynomial that is within 0.001 mm of them.
 	Exact bool
+	// ReverseHeights reverses the HeightSet alone, once more if Inverse has done so.
+	ReverseHeights bool
 }
+
+// subtracts reports whether the route is planned from the target to the source.
+func (o Options) subtracts() bool { return o.Inverse != o.ReverseHeights }
 
 func (o Options) fittedHeightsAlone() bool {
 	return o.Set == nil && o.HeightSet != nil && o.HeightSet.Fitted
@@ -54,8 +59,13 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 	case o.Inverse && o.HeightSet == nil && (o.Set == nil || !o.Set.takesInverse(source, target)):
 		return nil, errNothingToInvert
 	}
-	if o.Inverse {
+	o.ReverseHeights = o.ReverseHeights && o.HeightSet != nil
+	if o.subtracts() {
 		source, target = target, source
+	}
+	if o.CheckHeights && o.Set != nil && o.Set.spatial && source.heights == Ellipsoidal && target.heights == Ellipsoidal &&
+		source.datum != target.datum && source.ellipsoid.like(target.ellipsoid) {
+		o.Heights = EllipsoidalHeights // between two frames, Z can mean nothing else
 	}
 	r, err := planRoute(source, target, o)
 	if err != nil {
@@ -64,7 +74,7 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 	needsZ := cartesianZ(source, o.Set) || cartesianZ(target, o.Set)
 	fitted := o.fittedHeightsAlone()
 	if o.Set != nil {
-		_, fitted = o.Set.step.(Distributor)
+		fitted = o.Set.fitted()
 	}
 	t := &Transformer{source: source, target: target, set: o.Set, route: r, needsZ: needsZ, fitted: fitted}
 	t.reverse = &Transformer{source: target, target: source, set: o.Set, route: r.reversed(), needsZ: needsZ, fitted: fitted, reverse: t}
@@ -72,7 +82,7 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 		t.refusesZ = o.checkHeights(source, target)
 		t.reverse.refusesZ = t.refusesZ
 	}
-	if o.Inverse {
+	if o.subtracts() {
 		return t.reverse, nil
 	}
 	return t, nil

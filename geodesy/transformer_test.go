@@ -70,7 +70,7 @@ func TestOnlyGoodSetsAreDefaults(t *testing.T) {
 			t.Errorf("%s lacks its accuracy, area or origin", spec.Name)
 		}
 	}
-	if got := strings.Join(defaults, " "); got != "at_bev EPSG:1647" {
+	if got := strings.Join(defaults, " "); got != "at_bev EPSG:1647 EPSG:5826 EPSG:5226 EPSG:8367" {
 		t.Errorf("the defaults are %s", got)
 	}
 }

@@ -169,7 +169,7 @@ func TestMistakesRaiseAtTheCall(t *testing.T) {
 		"'german', 25832":                             "no default parameter set",
 		"'german', 25832, 'at_bev'":                   "joins",
 		"'parcel', 123456":                            "not in spatial_ref_sys",
-		"'parcel', 3035":                              "laea",
+		"'parcel', 54009":                             "moll",
 		"'parcel', NULL":                              "must not be NULL",
 		"'parcel', 25833, 'nope'":                     "no parameter set 'nope'",
 		"'parcel', 25833, heights => 'high'":          "no height set 'high'",

@@ -29,6 +29,8 @@ func TestUpgradeKeepsEverything(t *testing.T) {
 			wantText(t, reader.cli("report", "--job", job).stdout, "</html>")
 		}
 
+		// A grid that was stored as a file alone now serves pgtrans.transform() too.
+		reader.want(`SELECT ST_AsText(pgtrans.transform('SRID=31467;POINT(3456711.57 5423083.85 100)', 25832, 'beta', 'egm96'), 2)`, "POINT Z (456653.48 5421354.12 148.26)")
 		o.wantSameBits(binary, "")
 		for set, file := range o.exports {
 			o.surveyor.cli("set", "import", file, "--name", set+" imported")

@@ -110,7 +110,7 @@ func TestPitfalls(t *testing.T) {
 		{from: 4258, to: 4936, at: []float64{7, 50}, refusal: "has no Z"},
 		{from: 31467, to: 25832, at: []float64{3456711.57, 5423083.85}, refusal: "'EPSG:1776' (3 m)"},
 		{from: 21781, to: 2056, at: []float64{717134, 261162}, refusal: "no default parameter set"},
-		{from: 25832, to: 3035, at: []float64{356548, 5645283}, refusal: `projection "laea" is not supported`},
+		{from: 25832, to: 54009, at: []float64{356548, 5645283}, refusal: `projection "moll" is not supported`},
 		{from: 31256, to: 25833, at: []float64{2950, 341000}, inverse: true, refusal: "nothing to reverse"},
 		{from: 4258, to: 4314, at: []float64{7, 51, 0}, set: "nrw_dhdn_offset", heights: "ellipsoidal", refusal: "moves only the plan position"},
 

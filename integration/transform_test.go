@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -234,15 +233,8 @@ func TestTransformNeedsNoDaemon(t *testing.T) {
 	db.cli("migrate")
 	db.want("SELECT count(transform) FROM utm", "50")
 
-	path := fixture.ProjGrid(t, "BETA2007.gsb")
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	beta, err := paramset.FromGrid("beta", paramset.GridFile{Path: path, Data: data, Source: namedPoints{}.in(t, 4314).System, Target: namedPoints{}.in(t, 4258).System})
-	if err != nil {
-		t.Fatal(err)
-	}
-	db.storeSet(beta.Set)
-	reader.wantError("SELECT pgtrans.transform('SRID=31467;POINT(3456711.57 5423083.85)', 25832, 'beta')", "'beta' is a grid", "convert_table")
+	db.cli("grid", "load", fixture.ProjGrid(t, "BETA2007.gsb"), "--name", "beta", "--from", "4314", "--to", "4258", "--default")
+	reader.want("SELECT ST_AsText(pgtrans.transform('SRID=31467;POINT(3456711.57 5423083.85)', 25832), 3)", "POINT(456653.484 5421354.117)")
+	reader.want("SELECT ST_AsText(pgtrans.transform(pgtrans.transform('SRID=31468;POINT(4570000 5300000)', 31255), 31468), 5)", "POINT(4570000 5300000)")
+	reader.want("SELECT ST_AsText(pgtrans.transform('SRID=4258;POINT(5 50)', 3035), 4)", "POINT(3962799.451 2999718.8532)") // IOGP's example
 }

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"testing"
@@ -24,6 +25,9 @@ type trial struct {
 	tolerance float64   // metres
 	refusal   string    // a part of the message, if the point must fail
 }
+
+// notStated as the heights of a trial leaves them to the systems.
+const notStated = "not stated"
 
 func newTrials(t *testing.T) *trials {
 	t.Helper()
@@ -60,8 +64,8 @@ func (tr *trials) add(c trial) {
 	tr.count++
 	tr.exec(`WITH e AS (INSERT INTO expectation VALUES ($1, $8::text::geometry, $9, nullif($10, '')))
 		INSERT INTO pgtrans.point (name, point_set, geom, target_srid, parameter_set, heights, inverse)
-		VALUES ($1, $2, $3::text::geometry, $4, nullif($5, ''), coalesce(nullif($6, ''), 'keep'), $7)`,
-		strconv.Itoa(tr.count), c.label, pointText(c.from, c.at), c.to, c.set, c.heights, c.inverse, pointText(c.to, c.want), c.tolerance, c.refusal)
+		VALUES ($1, $2, $3::text::geometry, $4, nullif($5, ''), CASE $6 WHEN '' THEN 'keep' WHEN '`+notStated+`' THEN '' ELSE $6 END, $7)`,
+		strconv.Itoa(tr.count), cmp.Or(c.label, "trial"), pointText(c.from, c.at), c.to, c.set, c.heights, c.inverse, pointText(c.to, c.want), c.tolerance, c.refusal)
 }
 
 // judge also sends every result back, where it must meet its start within 0.01 mm.
@@ -72,7 +76,7 @@ func (tr *trials) judge() {
 	tr.exec(`WITH e AS (INSERT INTO expectation SELECT name || ' back', geom, 1e-5 FROM pgtrans.point WHERE result IS NOT NULL)
 		INSERT INTO pgtrans.point (name, point_set, geom, target_srid, parameter_set, heights, inverse)
 		SELECT p.name || ' back', point_set, result, ST_SRID(geom), parameter_set, heights,
-		       inverse <> (heights NOT IN ('keep', 'ellipsoidal') OR coalesce(s.source_datum = s.target_datum
+		       inverse <> (heights NOT IN ('', 'keep', 'ellipsoidal') OR coalesce(s.source_datum = s.target_datum
 		           AND NOT (s.source_srid <> s.target_srid AND ARRAY[s.source_srid, s.target_srid] <@ ARRAY[ST_SRID(geom), p.target_srid])
 		           AND on_wgs84(s.source_srid) = on_wgs84(s.target_srid), false))
 		FROM pgtrans.point p LEFT JOIN pgtrans.parameter_set s ON s.name = p.parameter_set WHERE result IS NOT NULL`)

@@ -22,7 +22,7 @@ func (s Store) PendingPoints(ctx context.Context, limit int) ([]PendingPoint, er
 	err := s.brief(ctx, func(b *pgx.Batch) {
 		b.Queue(`
 			WITH free AS MATERIALIZED (SELECT *, xmin AS version FROM pgtrans.point WHERE status = 'pending' ORDER BY id LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED)
-			SELECT id, version, geom::bytea, target_srid, coalesce(parameter_set, ''), heights, inverse FROM free`, limit).
+			SELECT id, version, geom::bytea, target_srid, coalesce(pgtrans._at_epoch(parameter_set, epoch), ''), heights, inverse FROM free`, limit).
 			Query(func(rows pgx.Rows) (err error) {
 				points, err = pgx.CollectRows(rows, func(row pgx.CollectableRow) (p PendingPoint, err error) {
 					err = row.Scan(&p.ID, &p.Version, &p.Geometry, &p.TargetSRID, &p.ParameterSet, &p.Heights, &p.Inverse)

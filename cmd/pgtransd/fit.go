@@ -23,6 +23,7 @@ type fitFlags struct {
 	out                          writeFlags
 	options                      fit.Options
 	targetColumns, name, save    string
+	triangles                    string
 	report, reportFormat, lang   string
 	sourceHeights, targetHeights string
 	areaMargin                   float64
@@ -55,11 +56,12 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.Float64Var(&o.NVLimit, "nv-limit", 0, "`limit` of normalised residuals (default 3.3)")
 	flags.Float64Var(&o.ResidualLimit, "residual-limit", 0, "limit of residuals in `metres` (default 0.03)")
 	flags.Float64Var(&f.areaMargin, "area-margin", 0, "`metres` around the control points in which the set applies, or inf (default: 5000, or their extent if larger)")
+	flags.StringVar(&f.triangles, "triangles", "", "a `file` with three point names a line, in place of the Delaunay triangles of --distribution tin")
 	flags.BoolVar(&o.Convert, "convert", false, "carry the source into the target's projection before a plane fit")
 	flags.String("via", "", "like --convert, into this projected `system`")
 	flags.Float64Var(&o.SourceUndulation, "source-undulation", 0, "`metres` that make the source's heights ellipsoidal, in a spatial fit")
 	flags.Float64Var(&o.TargetUndulation, "target-undulation", 0, "`metres` that make the target's heights ellipsoidal")
-	flags.StringVar(&f.sourceHeights, "source-heights", "", "a geoid (.gtx) or height set (.json) `file` that does so by place")
+	flags.StringVar(&f.sourceHeights, "source-heights", "", "a geoid (.gtx, .tif) or height set (.json) `file` that does so by place")
 	flags.StringVar(&f.targetHeights, "target-heights", "", "such a `file` for the target")
 	flags.BoolVar(&o.Undulation, "undulation", false, "a height model leads from levelled to ellipsoidal heights")
 	flags.StringVar(&f.name, "name", "", "`name` of the set (default: that of the --save file, else of the source)")
@@ -94,6 +96,11 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	if err := f.completeOptions(cmd, source, target); err != nil {
 		return err
+	}
+	if f.triangles != "" {
+		if f.options.Triangles, err = standalone.ReadTriangles(f.triangles, source); err != nil {
+			return err
+		}
 	}
 	result, err := standalone.Fit(cmd.Context(), source, target, f.options)
 	if err != nil {

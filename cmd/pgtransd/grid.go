@@ -2,10 +2,12 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pgtrans/pgtrans/geodesy/grid"
 	"github.com/pgtrans/pgtrans/internal/points/standalone"
 	"github.com/pgtrans/pgtrans/internal/sets/paramset"
 	"github.com/pgtrans/pgtrans/internal/sets/setstore"
@@ -23,7 +25,7 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 }
 
 func (a *app) gridCommand() *cobra.Command {
-	return group("grid", "Store NTv2 and GTX grids in the database", a.gridLoadCommand())
+	return group("grid", "Store grids and triangulations in the database", a.gridLoadCommand())
 }
 
 func (a *app) gridLoadCommand() *cobra.Command {
@@ -33,14 +35,19 @@ func (a *app) gridLoadCommand() *cobra.Command {
 		accuracy                 float64
 	)
 	cmd := &cobra.Command{
-		Use:   "load FILE --name NAME --from SRID --to SRID",
-		Short: "Store an NTv2 grid as a parameter set, or a GTX grid as a height set",
-		Long: `Store a grid in the database, so that every daemon has the same one.
+		Use:   "load FILE --name NAME [--from SRID --to SRID]",
+		Short: "Store a grid or triangulation as a parameter set or height set",
+		Long: `Store a grid or triangulation in the database, so that every daemon has the same one.
 
-An NTv2 grid (.gsb) becomes a parameter set between the datums of --from and
---to. It applies in both directions and to every system on those datums.
-A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.`,
-		Example: `  pgtransd grid load /usr/share/proj/BETA2007.gsb --name beta2007 --from 4314 --to 4258 --default
+Shifts become a parameter set, which applies in both directions and to every
+system on its two datums. Heights become a height set.
+
+  GeoTIFF (.tif)     shifts or heights; states its systems
+  tinshift (.json)   triangles for positions or heights; mostly states its systems
+  NTv2 (.gsb)        shifts between the datums of --from and --to
+  GTX (.gtx)         heights, looked up on the datum of --from`,
+		Example: `  pgtransd grid load at_bev_AT_GIS_GRID.tif --name at_grid --default
+  pgtransd grid load /usr/share/proj/BETA2007.gsb --name beta2007 --from 4314 --to 4258 --default
   pgtransd grid load /usr/share/proj/egm96_15.gtx --name egm96 --from 4326`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -49,12 +56,12 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
 				return err
 			}
 			file, given := paramset.GridFile{Path: args[0], Data: data, Undulation: !offset}, cmd.Flags().Changed
-			switch gtx := paramset.GridMethod(args[0], data) == paramset.GTX; {
-			case name == "" || cmd.Flag("from").Value.String() == "" || !gtx && cmd.Flag("to").Value.String() == "":
-				return usageErrorf(cmd, "a grid needs --name and --from, and an NTv2 grid --to as well")
-			case gtx && isDefault:
-				return usageErrorf(cmd, "a height set cannot be a default: it is named as heights in each call")
-			case !gtx && offset:
+			switch method := paramset.GridMethod(args[0], data); {
+			case name == "":
+				return usageErrorf(cmd, "a grid needs --name")
+			case method == paramset.GTX && !given("from") || method == paramset.NTv2 && grid.IsNTv2(data) && !(given("from") && given("to")):
+				return usageErrorf(cmd, "a GTX grid needs --from, and an NTv2 grid --to as well")
+			case method != paramset.GTX && offset:
 				return usageErrorf(cmd, "--offset is for a GTX grid")
 			case !(accuracy >= 0 && accuracy < 1e6):
 				return usageErrorf(cmd, "--accuracy is a length in metres")
@@ -68,8 +75,11 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
 				if file.Target, err = parseSystem(cmd, "to", storedSystems(cmd.Context(), db)); err != nil {
 					return err
 				}
+				file.Systems = storedSystems(cmd.Context(), db)
 				set, err := paramset.FromGrid(name, file)
-				if err != nil {
+				if errors.Is(err, paramset.ErrNoSystems) {
+					return usageErrorf(cmd, "%w; name them with --from and --to", err)
+				} else if err != nil {
 					return err
 				}
 				set.Origin = cmp.Or(origin, set.Origin)
@@ -79,9 +89,9 @@ A GTX grid (.gtx) becomes a height set that is looked up on the datum of --from.
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&name, "name", "", "the `name` of the new set")
-	flags.String("from", "", "any `SRID` on the datum that the grid starts from")
-	flags.String("to", "", "any `SRID` on the datum that an NTv2 grid leads to")
-	flags.BoolVar(&isDefault, "default", false, "use the grid between these datums unless a call names another set")
+	flags.String("from", "", "any `SRID` on the datum that the grid starts from; a compound one also names the heights")
+	flags.String("to", "", "any `SRID` on the datum that the grid leads to")
+	flags.BoolVar(&isDefault, "default", false, "use the grid between these datums or heights unless a call names another set")
 	flags.Float64Var(&accuracy, "accuracy", 0, "the accuracy that the publisher states, in `metres` (default: that of an official grid)")
 	flags.StringVar(&origin, "origin", "", "who published the grid, as free `text` (default: the file's name)")
 	flags.BoolVar(&offset, "offset", false, "the GTX grid leads from one levelled height to another, and is no geoid")
@@ -94,13 +104,15 @@ func addSet(cmd *cobra.Command, db *repository.DB, set *paramset.Built, isDefaul
 	if err := standalone.CheckPlausible(set, force); err != nil {
 		return err
 	}
-	id, err := setstore.Add(cmd.Context(), db, set.Set, isDefault)
+	id, err := setstore.Add(cmd.Context(), db, set, isDefault)
 	if err != nil {
 		return err
 	}
 	out := cmd.OutOrStdout()
 	fmt.Fprintf(out, "Stored set %d, %s.\n", id, set)
 	switch {
+	case set.Heights != nil && isDefault:
+		fmt.Fprintln(out, "It is now the default between systems that state these heights. Work that was already ordered keeps its set.")
 	case set.Heights != nil:
 		fmt.Fprintln(out, "Name it as heights to add it to Z, and with inverse to subtract it.")
 	case isDefault:

@@ -31,6 +31,11 @@ func (a *app) migrateCommand() *cobra.Command {
 				default:
 					fmt.Fprintf(out, "Migrated the schema from version %d to %d.\n", m.From, m.To)
 				}
+				if m.To == repository.SchemaVersion() {
+					if err := setstore.Unpack(cmd.Context(), db); err != nil {
+						tell(cmd, "warning: %s", repository.Explain(err))
+					}
+				}
 				if len(m.MissingRoles) > 0 {
 					fmt.Fprintf(out, "This role may not create the roles %s, so only it can use pgtrans.\n"+
 						"To share it, have them created (CREATE ROLE name NOLOGIN) and run pgtransd migrate again.\n", strings.Join(m.MissingRoles, ", "))

@@ -18,7 +18,8 @@ import (
 )
 
 func (a *app) setCommand() *cobra.Command {
-	return group("set", "Export parameter sets for other databases and for PROJ, and import them", a.setExportCommand(), a.setImportCommand())
+	return group("set", "List parameter sets, export them for other databases and for PROJ, and import them",
+		a.setListCommand(), a.setExportCommand(), a.setImportCommand())
 }
 
 func (a *app) setImportCommand() *cobra.Command {
@@ -61,11 +62,12 @@ file; the last two need no database.
 
   json      the whole set, for "set import" and "transform --parameter-set"
   proj      a PROJ pipeline, for a set without distribution
-  tinshift  a triangulation for PROJ, for a fit
+  tinshift  a triangulation for PROJ, for a fit or a stored triangulation
   ntv2      a grid, for a set that moves positions and has no local side
   gtx       a stored GTX grid
+  geotiff   a stored GeoTIFF grid
 
-The last three write the file to -o and print the pipeline that uses it.
+The last four write the file to -o and print the pipeline that uses it.
 All but json print their largest error.`,
 		Example: `  pgtransd set export village -o village.json
   pgtransd set export at_bev --format proj --from 31256 --to 25833
@@ -97,7 +99,7 @@ All but json print their largest error.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.format, "format", "", "json, proj, tinshift, ntv2 or gtx (default: ntv2 for .gsb, gtx for .gtx, else json)")
+	flags.StringVar(&f.format, "format", "", "json, proj, tinshift, ntv2, gtx or geotiff (default: by the extension .gsb, .gtx or .tif, else json)")
 	flags.StringVarP(&f.path, "output", "o", "", "write to this `file`")
 	flags.String("from", "", "the `system` at the start of the pipeline (default: the set's own)")
 	flags.String("to", "", "the `system` at its end")
@@ -109,7 +111,7 @@ All but json print their largest error.`,
 }
 
 func (f *setExportFlags) check(cmd *cobra.Command, name string) error {
-	f.format = cmp.Or(f.format, map[string]string{".gsb": "ntv2", ".gtx": "gtx"}[strings.ToLower(filepath.Ext(f.path))], "json")
+	f.format = cmp.Or(f.format, map[string]string{".gsb": "ntv2", ".gtx": "gtx", ".tif": "geotiff"}[strings.ToLower(filepath.Ext(f.path))], "json")
 	switch f.request.Format = export.Format(f.format); f.request.Format {
 	case "json":
 		for _, flag := range []string{"from", "to", "north-first", "heights", "tolerance", "margin"} {
@@ -118,12 +120,12 @@ func (f *setExportFlags) check(cmd *cobra.Command, name string) error {
 			}
 		}
 	case export.Pipeline:
-	case export.NTv2, export.GTX, export.Tinshift:
+	case export.NTv2, export.GTX, export.GeoTIFF, export.Tinshift:
 		if f.path == "" || f.path == "-" {
 			return usageErrorf(cmd, "--format %s writes a file; name it with -o", f.format)
 		}
 	default:
-		return usageErrorf(cmd, "--format is json, proj, tinshift, ntv2 or gtx, not %q", f.format)
+		return usageErrorf(cmd, "--format is json, proj, tinshift, ntv2, gtx or geotiff, not %q", f.format)
 	}
 	f.request.SwapFrom, f.request.SwapTo = f.northFirst == "from" || f.northFirst == "both", f.northFirst == "to" || f.northFirst == "both"
 	if f.northFirst != "" && !f.request.SwapFrom && !f.request.SwapTo {

@@ -13,6 +13,7 @@ type transformFlags struct {
 	out         writeFlags
 	order       standalone.Order
 	keepColumns bool
+	epoch       float64
 	list        *pointfile.List // the one last read
 }
 
@@ -37,10 +38,11 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 	flags.String("to", "", "the `system` of the results")
 	parameterSetFlag(cmd, &order.Set, "the `name` of a built-in parameter set, or an exported set (.json)")
 	alias(cmd, "set", "parameter-set")
-	flags.StringVar(&order.Grid, "grid", "", "an NTv2 `file` to use as the parameter set")
+	flags.StringVar(&order.Grid, "grid", "", "an NTv2, GeoTIFF or tinshift `file` to use as the parameter set")
 	flags.String("grid-from", "", "a `system` on the datum that a grid starts from, if its file does not tell")
-	flags.StringVar(&order.Heights, "heights", "keep", "keep, ellipsoidal, or the `file` of a geoid (.gtx) or height set (.json) to add to the heights")
+	flags.StringVar(&order.Heights, "heights", "keep", "keep, ellipsoidal, or the `file` of a geoid (.gtx, .tif) or height set (.json) to add to the heights")
 	flags.BoolVar(&order.Inverse, "inverse", false, "reverse a set whose two sides are the same system, and subtract a geoid or height set")
+	flags.Float64Var(&f.epoch, "epoch", 0, "the decimal `year` of coordinates in an ITRF or ETRF, such as 2024.5")
 	flags.BoolVar(&order.Force, "force", false, "take a grid or set although it is far from the published ones")
 	flags.BoolVar(&f.keepColumns, "keep-columns", false, "write codes and all other columns of the file behind the results")
 	in.add(cmd)
@@ -66,6 +68,9 @@ func (f *transformFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	order.Heights, file.KeepColumns = statedHeights(cmd), f.keepColumns
+	if cmd.Flags().Changed("epoch") {
+		order.Epoch = &f.epoch
+	}
 	parts := []*pointfile.File{file}
 	if !cmd.Flags().Changed("from") && order.To != nil {
 		parts = file.Parts(pointfile.Side(f.in.side))

@@ -16,6 +16,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	piecewise "github.com/pgtrans/pgtrans/geodesy/mesh"
 )
 
 // Method names a way to interpolate between control points.
@@ -68,14 +70,18 @@ type Spec struct {
 	// moves only those behind an omitted sliver. A position in no triangle gets
 	// the value at the nearest place on this ring.
 	Outline []Position `json:"outline,omitempty"`
+	// Given says that Triangles came from [Solver.Use]. They then have no Boundary, only the first
+	// two components of Values count, and a position in none of them gets no correction.
+	Given bool `json:"given,omitempty"`
 }
 
 // Field gives the correction at any position. It is safe for concurrent use,
 // and each result depends on nothing but the Spec and the position.
 type Field struct {
-	hull hull
-	sum  *kernelSum
-	tin  *tin
+	hull  hull
+	sum   *kernelSum
+	tin   *tin
+	given *piecewise.Mesh
 }
 
 // New checks a Spec and returns its Field. The Spec must not change afterwards.
@@ -87,6 +93,11 @@ func New(spec Spec) (*Field, error) {
 	switch spec.Method {
 	case None:
 	case TIN:
+		if spec.Given {
+			var err error
+			f.given, err = spec.mesh()
+			return f, err
+		}
 		f.tin = newTIN(spec)
 	case IDW1, IDW15, IDW2, Multiquadric:
 		f.sum = newKernelSum(spec.Method, spec.Points, spec.Values)
@@ -111,7 +122,7 @@ func (f *Field) Lookup(x, y float64) (a, b, c float64, inside bool) {
 
 func (f *Field) at(x, y float64) (a, b, c float64) {
 	if f.sum == nil {
-		if f.tin == nil {
+		if f.tin == nil && f.given == nil {
 			return 0, 0, 0
 		}
 		v := f.Exact(Position{x, y})
@@ -129,6 +140,8 @@ func (f *Field) Exact(p Position) Vector {
 	case f.sum != nil:
 		a, b, c := f.sum.direct(p[0], p[1])
 		return Vector{a, b, c}
+	case f.given != nil:
+		return f.inGiven(p)
 	case f.tin == nil:
 		return Vector{}
 	case f.hull.contains(p[0], p[1]):
@@ -153,7 +166,7 @@ func (s *Spec) validate() error {
 		return fmt.Errorf("%d points have %d values", len(s.Points), len(s.Values))
 	case s.Method != None && len(s.Points) == 0:
 		return errors.New("there are no points")
-	case s.Method == TIN && (len(s.Triangles) == 0 || len(s.Boundary) < 3 || len(s.Outline) != len(s.Boundary)):
+	case s.Method == TIN && (len(s.Triangles) == 0 || len(s.Boundary) < 3 && !s.Given || len(s.Outline) != len(s.Boundary)), s.Given && s.Method != TIN:
 		return errors.New("the triangles or their boundary are missing")
 	case slices.ContainsFunc(slices.Concat(s.Hull, s.Points, s.Outline), badPosition):
 		return errors.New("a position is not finite")

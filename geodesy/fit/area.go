@@ -14,6 +14,9 @@ var errOutsideArea = errors.New("the point is outside the set's area, too far fr
 // areaMargin returns Transformation.AreaMargin.
 func (f *fitting) areaMargin(hull []distribute.Position) *float64 {
 	const halfTheEarth = 20e6
+	if f.Triangles != nil {
+		return new(0.0)
+	}
 	if f.AreaMargin != nil {
 		if *f.AreaMargin >= halfTheEarth {
 			return nil

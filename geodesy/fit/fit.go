@@ -138,6 +138,9 @@ func (f *fitting) distribute(ctx context.Context, t *Transformation, e *estimate
 		return nil, err
 	}
 	solver, err := distribute.NewSolver(ctx, f.Distribution, positions)
+	if err == nil && f.Triangles != nil {
+		err = f.useTriangles(solver, e.pairs)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -141,6 +141,10 @@ type Options struct {
 	// Undulation says that a height model leads from levelled to ellipsoidal
 	// heights, not to other levelled ones.
 	Undulation bool
+
+	// Triangles, if not nil, replace Delaunay's in the TIN of a plane model. Each has the names of
+	// three control points. The set then applies within them only.
+	Triangles [][3]string
 }
 
 // withDefaults fills in and checks what needs no points.
@@ -175,7 +179,7 @@ func (o Options) withDefaults() (Options, error) {
 	case o.Undulation && dimensions != 1:
 		return o, refuse(BadOption, nil, "", "only height_offset and height_plane can fit undulations, not %s", o.Model)
 	}
-	return o, nil
+	return o, o.checkTriangles()
 }
 
 const minSigma, maxSigma = 1e-6, 1e6

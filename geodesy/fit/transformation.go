@@ -70,6 +70,11 @@ func (t *Transformation) Set(name string) (*geodesy.Set, error) {
 		Name: name, Source: source, Target: target, Step: s,
 		Spatial: s.dimensions == 3, Lifted: t.Lifted, ReferenceHeight: t.ReferenceHeight, Accuracy: t.Accuracy,
 	}
+	if given, err := t.Mesh(); err != nil {
+		return nil, fmt.Errorf("parameter set %q: %w", name, err)
+	} else if given != nil {
+		config.Step = meshStep{given, s}
+	}
 	if t.Level != nil {
 		if config.Level, err = t.step(*t.Level); err != nil {
 			return nil, fmt.Errorf("parameter set %q: %w", name, err)

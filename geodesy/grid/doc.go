@@ -1,7 +1,7 @@
 // Package grid applies datum shifts and geoid heights that are published as
-// grids: NTv2 for positions and GTX for heights.
+// grids: NTv2 for positions, GTX for heights and GeoTIFF for either.
 //
-// Both are interpolated bilinearly, as PROJ does. A point outside a grid, or
+// All are interpolated bilinearly, as PROJ does. A point outside a grid, or
 // in a cell with a corner that has no value, is an [*OutsideError]. Grids do
 // not change once built and are safe for concurrent use.
 package grid
@@ -9,10 +9,23 @@ package grid
 import (
 	"errors"
 	"fmt"
+	"math"
 )
 
 // MaxBytes is the size of the largest grid file.
 const MaxBytes = 512 << 20
+
+const (
+	// maxValues take MaxBytes when unpacked: 67 million nodes of shifts.
+	maxValues = MaxBytes / 4
+	// maxHeight, in metres, is the most that is not taken for a mark of no data.
+	maxHeight = 1000.0
+)
+
+var (
+	noValue     = float32(math.NaN())
+	errTooLarge = fmt.Errorf("the grid is larger than the limit of %d MiB; cut out the part that you need", MaxBytes>>20)
+)
 
 // OutsideError reports a position for which a grid has no value.
 type OutsideError struct {
@@ -25,16 +38,15 @@ func (e *OutsideError) Error() string {
 	if e.Gap {
 		where = "in a part of the grid that has no data"
 	}
-	return fmt.Sprintf("longitude %.6f°, latitude %.6f° lies %s", e.Longitude, e.Latitude, where)
+	return fmt.Sprintf("longitude %.6f, latitude %.6f lies %s", e.Longitude, e.Latitude, where)
 }
 
 func checkSize(data []byte) error {
 	switch {
 	case len(data) > MaxBytes:
-		return fmt.Errorf("the grid is larger than the limit of %d MiB; cut out the part that you need", MaxBytes>>20)
-	case len(data) >= 4 && (string(data[:3]) == "II*" || string(data[:3]) == "II+" || string(data[:3]) == "MM\x00"):
-		return errors.New("this is a GeoTIFF, which is not read; get the publisher's NTv2 (.gsb) or GTX file, " +
-			"because a converted copy can have a reversed sign")
+		return errTooLarge
+	case IsGeoTIFF(data):
+		return errors.New("this is a GeoTIFF, not an NTv2 or GTX file")
 	}
 	return nil
 }

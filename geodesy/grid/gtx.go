@@ -16,10 +16,7 @@ const (
 )
 
 // Surface is a grid of heights, such as the geoid above an ellipsoid.
-type Surface struct {
-	lattice
-	heights []float32 // NaN where there is no data
-}
+type Surface struct{ *Raster }
 
 // ParseGTX reads a GTX file. The format is big-endian and has no signature, so
 // the header has to agree with the file's size.
@@ -33,8 +30,7 @@ func ParseGTX(data []byte) (*Surface, error) {
 	order := binary.BigEndian
 	seconds := func(i int) float64 { return math.Float64frombits(order.Uint64(data[8*i:])) * 3600 }
 	rows, columns := int(order.Uint32(data[32:])), int(order.Uint32(data[36:]))
-	l, ok := newLattice(seconds(1), seconds(0), seconds(3), seconds(2), columns, rows)
-	if !ok {
+	if _, ok := newLattice(seconds(1), seconds(0), seconds(3), seconds(2), columns, rows); !ok {
 		return nil, errors.New("not a GTX file: its header does not describe at least 2 by 2 nodes on the globe")
 	}
 	nodes := data[gtxHeaderSize:]
@@ -43,34 +39,18 @@ func ParseGTX(data []byte) (*Surface, error) {
 	} else if have >= 2*rows*columns {
 		return nil, errors.New("the GTX file is twice as long as its header says; if it holds doubles, rewrite it with gdal_translate -of GTX -ot Float32")
 	}
-	// A global grid leaves out the last meridian, which is the first again.
-	if math.Abs(float64(columns)*seconds(3)-fullCircle) < 1e-3 {
-		l.columns, l.east = columns+1, l.west+fullCircle
-	}
-	s := &Surface{lattice: l, heights: make([]float32, rows*l.columns)}
-	for j := range rows {
-		for i := range l.columns {
-			h := math.Float32frombits(order.Uint32(nodes[4*(j*columns+i%columns):]))
-			// Publishers also mark gaps with values such as -32768 or 9999.
-			if h == gtxNoData || !(h >= -1000 && h <= 1000) {
-				h = float32(math.NaN())
-			}
-			s.heights[j*l.columns+i] = h
+	sheets := []Sheet{{Parent: -1, West: seconds(1), South: seconds(0), LonStep: seconds(3), LatStep: seconds(2), Columns: columns, Rows: rows}}
+	sheets[0].closeCircle()
+	heights := make([]float32, rows*columns)
+	for k := range heights {
+		// Publishers also mark gaps with values such as -32768 or 9999.
+		if heights[k] = math.Float32frombits(order.Uint32(nodes[4*k:])); heights[k] == gtxNoData || !(math.Abs(float64(heights[k])) <= maxHeight) {
+			heights[k] = noValue
 		}
 	}
-	return s, nil
-}
-
-// At returns the height in metres at a longitude and latitude in degrees.
-func (s *Surface) At(longitude, latitude float64) (float64, error) {
-	lon, lat := s.unwrap(longitude*3600), latitude*3600
-	if !s.contains(lon, lat) {
-		return 0, &OutsideError{Longitude: longitude, Latitude: latitude}
+	raster, err := NewRaster(1, sheets, cutFrom(sheets, func(values []float32, _, i, j int) []float32 { return append(values, heights[j*columns+i%columns]) }))
+	if err != nil {
+		return nil, err
 	}
-	node, u, v := s.cell(lon, lat)
-	h := bilinear(s.heights[node], s.heights[node+1], s.heights[node+s.columns], s.heights[node+s.columns+1], u, v)
-	if math.IsNaN(h) {
-		return 0, &OutsideError{Longitude: longitude, Latitude: latitude, Gap: true}
-	}
-	return h, nil
+	return &Surface{raster}, nil
 }

@@ -130,7 +130,7 @@ func (s *Shift) NTv2() []byte {
 
 	integer("NUM_OREC", headerRecords)
 	integer("NUM_SREC", headerRecords)
-	integer("NUM_FILE", len(s.all))
+	integer("NUM_FILE", len(s.subgrids))
 	text("GS_TYPE", "SECONDS")
 	text("VERSION", "NTv2.0")
 	text("SYSTEM_F", s.from.Name)
@@ -139,16 +139,16 @@ func (s *Shift) NTv2() []byte {
 	float("MINOR_F", s.from.SemiMinor)
 	float("MAJOR_T", s.to.SemiMajor)
 	float("MINOR_T", s.to.SemiMinor)
-	for i := range s.all {
-		g := &s.all[i]
+	for i := range s.subgrids {
+		g := &s.subgrids[i]
 		text("SUB_NAME", g.Name)
 		text("PARENT", cmp.Or(g.Parent, "NONE"))
 		text("CREATED", "")
 		text("UPDATED", "")
-		float("S_LAT", g.south)
-		float("N_LAT", g.north)
-		float("E_LONG", -g.east)
-		float("W_LONG", -g.west)
+		float("S_LAT", g.South)
+		float("N_LAT", g.sheet().north())
+		float("E_LONG", -g.sheet().east())
+		float("W_LONG", -g.West)
 		float("LAT_INC", g.LatStep)
 		float("LONG_INC", g.LonStep)
 		integer("GS_COUNT", len(g.Offsets))

@@ -36,16 +36,16 @@ var officials = []official{
 // Recognise returns the accuracy in metres of an official grid, and 0 for any
 // other. It is an error if an official grid has a sign reversed, or does not lead
 // from source to target. The Swiss shifts are too small for any other test to tell.
-func (s *Shift) Recognise(source, target geodesy.Datum) (accuracy float64, err error) {
+func (r *Raster) Recognise(source, target geodesy.Datum) (accuracy float64, err error) {
 	for _, o := range officials {
 		switch {
-		case s.matches(o, -1, 1):
+		case r.matches(o, -1, 1):
 			return 0, fmt.Errorf("the grid is %s with the sign of its longitude shift reversed, as after a conversion from GeoTIFF", o.name)
-		case s.matches(o, 1, -1):
+		case r.matches(o, 1, -1):
 			return 0, fmt.Errorf("the grid is %s with the sign of its latitude shift reversed", o.name)
-		case s.matches(o, -1, -1) && source != o.to:
+		case r.matches(o, -1, -1) && source != o.to:
 			return 0, fmt.Errorf("the grid is %s with both signs reversed, so its direction is from %s to %s", o.name, o.to, o.from[0])
-		case !s.matches(o, 1, 1):
+		case !r.matches(o, 1, 1):
 		case source != geodesy.UnknownDatum && !slices.Contains(o.from, source), target != geodesy.UnknownDatum && target != o.to:
 			return 0, fmt.Errorf("the grid is %s, whose direction is from %s to %s, not from %s to %s", o.name, o.from[0], o.to, source, target)
 		default:
@@ -57,10 +57,10 @@ func (s *Shift) Recognise(source, target geodesy.Datum) (accuracy float64, err e
 
 // matches reports whether the grid covers a probe, and has the official shifts
 // times the given signs at all that it covers.
-func (s *Shift) matches(o official, east, north float64) (covered bool) {
+func (r *Raster) matches(o official, east, north float64) (covered bool) {
 	const tolerance = 1e-4 // seconds, or 3 mm
 	for _, probe := range o.probes {
-		q, err := s.Forward(geodesy.Point{X: probe[0], Y: probe[1]})
+		q, err := r.Forward(geodesy.Point{X: probe[0], Y: probe[1]})
 		if err != nil {
 			continue
 		}

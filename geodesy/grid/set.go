@@ -15,7 +15,7 @@ import (
 // contradict what the grid states about its two sides.
 func (s *Shift) Set(name string, source, target *geodesy.System, accuracy float64) (*geodesy.Set, error) {
 	if source.Kind() == geodesy.Local || target.Kind() == geodesy.Local {
-		return nil, errors.New("an NTv2 grid shifts longitudes and latitudes, which a local system does not have")
+		return nil, errLocal
 	}
 	fits := s.from.fits(source) && s.to.fits(target)
 	switch {
@@ -26,7 +26,19 @@ func (s *Shift) Set(name string, source, target *geodesy.System, accuracy float6
 		return nil, fmt.Errorf("the grid runs from %s to %s, but %s is on %s and %s on %s",
 			s.from.label(), s.to.label(), source, FrameOf(source).label(), target, FrameOf(target).label())
 	}
-	set, err := geodesy.NewSet(geodesy.SetConfig{Name: name, Source: source.Geographic(), Target: target.Geographic(), Step: s, Accuracy: accuracy})
+	return s.Raster.Set(name, source, target, accuracy)
+}
+
+var errLocal = errors.New("a grid is looked up by longitude and latitude, which a local system does not have")
+
+// Set returns a grid of shifts as a parameter set from the datum of source to that of target, with the given accuracy in metres.
+func (r *Raster) Set(name string, source, target *geodesy.System, accuracy float64) (*geodesy.Set, error) {
+	if source.Kind() == geodesy.Local || target.Kind() == geodesy.Local {
+		return nil, errLocal
+	} else if r.bands != 2 {
+		return nil, errors.New("the grid holds heights, not shifts")
+	}
+	set, err := geodesy.NewSet(geodesy.SetConfig{Name: name, Source: source.Geographic(), Target: target.Geographic(), Step: r, Accuracy: accuracy})
 	if err != nil {
 		return nil, err
 	}
@@ -57,16 +69,13 @@ func (f Frame) label() string {
 }
 
 // Bounds returns a box around the grid, on its source datum.
-func (s *Shift) Bounds() geodesy.Box {
-	all := s.roots[0].lattice
-	for _, g := range s.roots[1:] {
+func (r *Raster) Bounds() geodesy.Box {
+	all := r.roots[0].lattice
+	for _, g := range r.roots[1:] {
 		all.west, all.south, all.east, all.north = min(all.west, g.west), min(all.south, g.south), max(all.east, g.east), max(all.north, g.north)
 	}
 	return all.box()
 }
-
-// Bounds returns a box around the grid.
-func (s *Surface) Bounds() geodesy.Box { return s.box() }
 
 func (l *lattice) box() geodesy.Box {
 	west, east := l.west/3600, l.east/3600
@@ -79,16 +88,18 @@ func (l *lattice) box() geodesy.Box {
 	return geodesy.Box{West: west, South: max(l.south/3600, -90), East: east, North: min(l.north/3600, 90)}
 }
 
-// HeightSet returns the surface as a height set that is looked up by longitude
+// HeightSet returns a grid of heights as a height set that is looked up by longitude
 // and latitude on the datum of the given system.
-func (s *Surface) HeightSet(name string, system *geodesy.System, kind geodesy.HeightKind) (*geodesy.HeightSet, error) {
+func (r *Raster) HeightSet(name string, system *geodesy.System, kind geodesy.HeightKind) (*geodesy.HeightSet, error) {
 	if system.Kind() == geodesy.Local {
-		return nil, errors.New("a GTX grid is looked up by longitude and latitude, which a local system does not have")
+		return nil, errLocal
+	} else if r.bands != 1 {
+		return nil, errors.New("the grid holds shifts, not heights")
 	}
 	return &geodesy.HeightSet{
 		Name: name, System: system.Geographic(), Kind: kind,
 		Surface: func(p geodesy.Point) (float64, geodesy.Correction, error) {
-			h, err := s.At(p.X, p.Y)
+			h, err := r.At(p.X, p.Y)
 			return h, geodesy.Correction{}, err
 		},
 	}, nil

@@ -1,12 +1,9 @@
 package grid
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/pgtrans/pgtrans/geodesy"
 )
 
 // MaxSubgrids is the largest number of subgrids in one [Shift].
@@ -34,70 +31,70 @@ type Subgrid struct {
 // Shift is a datum shift given as a grid of longitude and latitude offsets.
 // It is a [geodesy.Step] on degrees that leaves Z alone.
 type Shift struct {
+	*Raster
 	from, to Frame
-	all      []subgrid
-	roots    []*subgrid
-}
-
-type subgrid struct {
-	lattice
-	Subgrid
-	children []*subgrid
-	padded   bool // a node with no shift at all means "no data"
+	subgrids []Subgrid
 }
 
 // NewShift builds a shift from subgrids, whose offsets it keeps without copying.
 func NewShift(from, to Frame, subgrids ...Subgrid) (*Shift, error) {
-	if len(subgrids) == 0 || len(subgrids) > MaxSubgrids {
-		return nil, fmt.Errorf("a grid has 1 to %d subgrids, not %d", MaxSubgrids, len(subgrids))
-	}
-	s := &Shift{from: from, to: to, all: make([]subgrid, len(subgrids))}
-	byName := map[string][]*subgrid{}
-	for i, spec := range subgrids {
-		g := &s.all[i]
-		if err := g.init(spec); err != nil {
-			return nil, fmt.Errorf("subgrid %d (%q): %w", i+1, spec.Name, err)
+	byName := map[string][]int{}
+	for i, g := range subgrids {
+		if err := g.check(); err != nil {
+			return nil, fmt.Errorf("subgrid %d (%q): %w", i+1, g.Name, err)
 		}
-		byName[spec.Name] = append(byName[spec.Name], g)
+		byName[g.Name] = append(byName[g.Name], i)
 	}
-	for i := range s.all {
-		g := &s.all[i]
-		if g.Parent == "" {
-			s.roots = append(s.roots, g)
-			continue
-		}
-		parents := byName[g.Parent]
-		if len(parents) != 1 {
+	sheets := make([]Sheet, len(subgrids))
+	for i, g := range subgrids {
+		sheets[i] = g.sheet()
+		if parents := byName[g.Parent]; g.Parent != "" && len(parents) != 1 {
 			return nil, fmt.Errorf("subgrid %q has the parent %q, but %d subgrids have that name", g.Name, g.Parent, len(parents))
+		} else if g.Parent != "" {
+			sheets[i].Parent = parents[0]
 		}
-		parents[0].children = append(parents[0].children, g)
 	}
-	reached := slices.Clone(s.roots)
-	for i := 0; i < len(reached); i++ {
-		reached = append(reached, reached[i].children...)
+	subgrids = slices.Clone(subgrids)
+	raster, err := shiftRaster(sheets, subgrids)
+	if err != nil {
+		return nil, err
 	}
-	if len(reached) != len(s.all) {
-		return nil, errors.New("some subgrids are their own ancestors")
-	}
-	return s, nil
+	return &Shift{raster, from, to, subgrids}, nil
 }
 
-func (g *subgrid) init(spec Subgrid) error {
-	var ok bool
-	g.Subgrid = spec
-	if g.lattice, ok = newLattice(spec.West, spec.South, spec.LonStep, spec.LatStep, spec.Columns, spec.Rows); !ok {
-		return errors.New("its extent and spacing do not describe at least 2 by 2 nodes on the globe")
+func (g *Subgrid) sheet() Sheet {
+	return Sheet{Parent: -1, West: g.West, South: g.South, LonStep: g.LonStep, LatStep: g.LatStep, Columns: g.Columns, Rows: g.Rows}
+}
+
+func (g *Subgrid) check() error {
+	if _, ok := newLattice(g.West, g.South, g.LonStep, g.LatStep, g.Columns, g.Rows); !ok {
+		return errNoLattice
 	}
-	if len(spec.Offsets)%spec.Columns != 0 || len(spec.Offsets)/spec.Columns != spec.Rows {
-		return fmt.Errorf("it has %d nodes, not %d by %d", len(spec.Offsets), spec.Columns, spec.Rows)
+	if len(g.Offsets)%g.Columns != 0 || len(g.Offsets)/g.Columns != g.Rows {
+		return fmt.Errorf("it has %d nodes, not %d by %d", len(g.Offsets), g.Columns, g.Rows)
 	}
-	for i, o := range spec.Offsets {
+	for i, o := range g.Offsets {
 		if !(o.distance(Offset{}) < fullCircle) {
 			return fmt.Errorf("node %d has the shift %v", i+1, o)
 		}
 	}
-	g.padded = spec.paddedWithZeros()
 	return nil
+}
+
+// shiftRaster reads only the Columns and Offsets of the subgrids.
+func shiftRaster(sheets []Sheet, subgrids []Subgrid) (*Raster, error) {
+	padded := make([]bool, len(subgrids))
+	for k := range subgrids {
+		padded[k] = subgrids[k].paddedWithZeros()
+	}
+	return NewRaster(2, sheets, cutFrom(sheets, func(values []float32, k, i, j int) []float32 {
+		g := &subgrids[k]
+		o := g.Offsets[j*g.Columns+i%g.Columns]
+		if padded[k] && o == (Offset{}) {
+			return append(values, noValue, noValue)
+		}
+		return append(values, o.Longitude, o.Latitude)
+	}))
 }
 
 // paddedWithZeros tells filling from data. NTv2 has no mark for a missing
@@ -111,7 +108,7 @@ func (g *Subgrid) paddedWithZeros() bool {
 	}
 	smallest, steps, pairs := math.Inf(1), 0.0, 0.0
 	for i, o := range g.Offsets {
-		if o == none {
+		if o == none || math.IsNaN(o.distance(none)) {
 			continue
 		}
 		if first == none {
@@ -121,10 +118,10 @@ func (g *Subgrid) paddedWithZeros() bool {
 			return false
 		}
 		smallest = min(smallest, o.distance(none))
-		if i%g.Columns > 0 && g.Offsets[i-1] != none {
+		if i%g.Columns > 0 && g.Offsets[i-1].distance(none) > 0 {
 			steps, pairs = steps+o.distance(g.Offsets[i-1]), pairs+1
 		}
-		if i >= g.Columns && g.Offsets[i-g.Columns] != none {
+		if i >= g.Columns && g.Offsets[i-g.Columns].distance(none) > 0 {
 			steps, pairs = steps+o.distance(g.Offsets[i-g.Columns]), pairs+1
 		}
 	}
@@ -137,85 +134,3 @@ func (o Offset) distance(p Offset) float64 {
 
 // Frames returns the two sides that the grid states.
 func (s *Shift) Frames() (from, to Frame) { return s.from, s.to }
-
-// Forward shifts a position by the finest subgrid that covers it.
-func (s *Shift) Forward(p geodesy.Point) (geodesy.Point, error) {
-	g, lon, lat := s.find(p.X*3600, p.Y*3600)
-	if g == nil {
-		return geodesy.Point{}, &OutsideError{Longitude: p.X, Latitude: p.Y}
-	}
-	dLon, dLat, ok := g.offset(lon, lat)
-	if !ok {
-		return geodesy.Point{}, &OutsideError{Longitude: p.X, Latitude: p.Y, Gap: true}
-	}
-	return geodesy.Point{X: p.X + dLon/3600, Y: p.Y + dLat/3600, Z: p.Z}, nil
-}
-
-// Inverse finds the position that [Shift.Forward] takes to p, by fixed-point
-// iteration to 1e-8 arc seconds (0.3 µm).
-func (s *Shift) Inverse(p geodesy.Point) (geodesy.Point, error) {
-	const tolerance, maxSteps = 1e-8, 50
-	var dLon, dLat float64
-	for range maxSteps {
-		g, lon, lat := s.find(float64(p.X*3600)-dLon, float64(p.Y*3600)-dLat)
-		inside := g != nil
-		if !inside {
-			// The image of a point near the border can lie beyond it.
-			if g, lon, lat = s.nearest(lon, lat); g == nil {
-				return geodesy.Point{}, &OutsideError{Longitude: p.X, Latitude: p.Y}
-			}
-		}
-		nextLon, nextLat, ok := g.offset(lon, lat)
-		settled := math.Abs(nextLon-dLon) < tolerance && math.Abs(nextLat-dLat) < tolerance
-		dLon, dLat = nextLon, nextLat
-		if !ok || settled && !inside {
-			return geodesy.Point{}, &OutsideError{Longitude: p.X, Latitude: p.Y, Gap: inside}
-		}
-		if settled {
-			return geodesy.Point{X: p.X - dLon/3600, Y: p.Y - dLat/3600, Z: p.Z}, nil
-		}
-	}
-	return geodesy.Point{}, fmt.Errorf("the grid cannot be reversed at longitude %.6f°, latitude %.6f°: its shifts jump there", p.X, p.Y)
-}
-
-// find returns the finest subgrid at a position, and the position as that subgrid counts it.
-func (s *Shift) find(lon, lat float64) (*subgrid, float64, float64) {
-	for _, g := range s.roots {
-		if l := g.unwrap(lon); g.contains(l, lat) {
-			return g.finest(l, lat), l, lat
-		}
-	}
-	return nil, lon, lat
-}
-
-func (g *subgrid) finest(lon, lat float64) *subgrid {
-	for _, child := range g.children {
-		if child.contains(lon, lat) {
-			return child.finest(lon, lat)
-		}
-	}
-	return g
-}
-
-// nearest is find for the closest position that the grid covers. It returns nil for NaN.
-func (s *Shift) nearest(lon, lat float64) (best *subgrid, bestLon, bestLat float64) {
-	shortest := math.Inf(1)
-	for _, g := range s.roots {
-		l := g.unwrap(lon)
-		x, y := g.clamp(l, lat)
-		if d := math.Abs(x-l) + math.Abs(y-lat); d < shortest {
-			shortest, best, bestLon, bestLat = d, g.finest(x, y), x, y
-		}
-	}
-	return best, bestLon, bestLat
-}
-
-func (g *subgrid) offset(lon, lat float64) (dLon, dLat float64, ok bool) {
-	node, u, v := g.cell(lon, lat)
-	sw, se, nw, ne := g.Offsets[node], g.Offsets[node+1], g.Offsets[node+g.columns], g.Offsets[node+g.columns+1]
-	if none := (Offset{}); g.padded && (sw == none || se == none || nw == none || ne == none) {
-		return 0, 0, false
-	}
-	return bilinear(sw.Longitude, se.Longitude, nw.Longitude, ne.Longitude, u, v),
-		bilinear(sw.Latitude, se.Latitude, nw.Latitude, ne.Latitude, u, v), true
-}

@@ -52,12 +52,12 @@ func (d *daemon) finishBatch(ctx context.Context, claim *repository.Claim, rows 
 	if err != nil {
 		return progress, err
 	}
-	batch := tablejob.Batch{Claim: claim, Rows: rows, Converter: converter.Converter, Stuck: d.pace.stuck(id)}
+	batch := tablejob.Batch{Claim: claim, Rows: rows, Converter: converter, Stuck: d.pace.stuck(id)}
 	for _, g := range rows.Geometries {
 		batch.Bytes += len(g) + 4 // a result may gain an SRID
 	}
 	commit, err := kind.Batch(batch)
-	if err = errors.Join(err, converter.outage); err != nil {
+	if err = errors.Join(err, converter.Outage); err != nil {
 		return progress, err
 	}
 	start := time.Now()
@@ -95,28 +95,16 @@ func (d *daemon) rowLimit(claim *repository.Claim) int {
 	return limit
 }
 
-// batchConverter notes when a row failed only because the database could not be asked for its route.
-type batchConverter struct {
-	*convert.Converter
-	outage error
-}
-
-func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *setstore.Route) *batchConverter {
-	b := &batchConverter{}
-	b.Converter = convert.New(order.TargetSRID, func(srid int) (*setstore.Route, error) {
+func (d *daemon) newConverter(ctx context.Context, order repository.Order, settled *setstore.Route) *convert.Converter {
+	return convert.New(order.TargetSRID, func(srid int) (*setstore.Route, error) {
 		if settled != nil && settled.Source().Definition().SRID == srid {
 			return settled, nil
 		}
-		route, err := d.sets.Resolve(ctx, srid, order)
-		if err != nil && repository.IsTransient(err) {
-			b.outage = err
-		}
-		return route, err
+		return d.sets.Resolve(ctx, srid, order)
 	})
-	return b
 }
 
-func (d *daemon) converter(ctx context.Context, claim *repository.Claim) (*batchConverter, error) {
+func (d *daemon) converter(ctx context.Context, claim *repository.Claim) (*convert.Converter, error) {
 	c := claim.Conversion
 	var settled *setstore.Route
 	if c.Recipe != nil {

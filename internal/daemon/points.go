@@ -15,7 +15,7 @@ func (d *daemon) pointStep(ctx context.Context) (bool, time.Duration, error) {
 	if err != nil || len(points) == 0 {
 		return false, 0, err
 	}
-	converters := map[repository.Order]*batchConverter{}
+	converters := map[repository.Order]*convert.Converter{}
 	results := make([]repository.PointResult, len(points))
 	failed := 0
 	for i, p := range points {
@@ -29,8 +29,8 @@ func (d *daemon) pointStep(ctx context.Context) (bool, time.Duration, error) {
 			r, err = converter.Convert(p.Geometry)
 			return err
 		})
-		if converter.outage != nil {
-			return false, 0, converter.outage
+		if converter.Outage != nil {
+			return false, 0, converter.Outage
 		}
 		results[i] = r.ForPoint(p.ID, p.Version, err)
 		if err != nil {

@@ -36,6 +36,9 @@ func (s Set) Document(l Language) (*Document, error) {
 		{l.T("Method", "Verfahren"), s.Method},
 		{l.T("Default for these datums", "Standard für diesen Übergang"), l.yesNo(s.Default)},
 	}
+	if s.SourceHeights != "" {
+		facts = append(facts, Fact{l.T("Source heights", "Starthöhen"), s.SourceHeights}, Fact{l.T("Target heights", "Zielhöhen"), s.TargetHeights})
+	}
 	if a := s.Area; a != nil {
 		facts = append(facts, Fact{l.T("Area", "Gebiet"), l.F("longitude %s° to %s°, latitude %s° to %s°", "Länge %s° bis %s°, Breite %s° bis %s°",
 			l.Number(a[0], 2), l.Number(a[2], 2), l.Number(a[1], 2), l.Number(a[3], 2))})
@@ -49,12 +52,29 @@ func (s Set) Document(l Language) (*Document, error) {
 
 func (s Set) parameters(l Language) (Facts, error) {
 	switch {
-	case s.Method == paramset.NTv2 || s.Method == paramset.GTX:
+	case (&paramset.Set{Method: s.Method}).IsGrid():
 		var g paramset.GridParameters
 		err := json.Unmarshal(s.Parameters, &g)
 		facts := Facts{{l.T("File", "Datei"), g.File}, {"SHA-256", g.SHA256}}
-		if s.Method == paramset.GTX {
+		if s.Method == paramset.GTX || s.Kind == paramset.Height {
 			facts = append(facts, l.heightKind(g.Undulation))
+		}
+		return facts, err
+	case s.Method == paramset.Chain:
+		var c paramset.ChainParameters
+		err := json.Unmarshal(s.Parameters, &c)
+		var facts Facts
+		for i, part := range c.Parts {
+			if part.Backwards {
+				part.Name += l.T(", reversed", ", umgekehrt")
+			}
+			if part.Epoch != nil {
+				part.Name += l.F(", at the epoch %s", ", zur Epoche %s", strconv.FormatFloat(*part.Epoch, 'f', -1, 64))
+			}
+			if part.Via != "" {
+				part.Name += l.F(", looked up through %s", ", aufgesucht über %s", part.Via)
+			}
+			facts = append(facts, Fact{l.F("Part %s", "Teil %s", strconv.Itoa(i+1)), part.Name})
 		}
 		return facts, err
 	case fit.Model(s.Method).Dimensions() > 0:
@@ -94,6 +114,7 @@ func (s Set) parameters(l Language) (Facts, error) {
 var publishedParameters = []struct{ name, unit string }{
 	{"tx", "\u00a0m"}, {"ty", "\u00a0m"}, {"tz", "\u00a0m"}, {"rx", "″"}, {"ry", "″"}, {"rz", "″"}, {"scale_ppm", ""},
 	{"convention", ""}, {"matrix", ""}, {"pivot", "\u00a0m"}, {"da", "\u00a0m"}, {"df", ""}, {"dlon", "″"}, {"dlat", "″"},
+	{"epoch", ""}, {"dtx", "\u00a0m/a"}, {"dty", "\u00a0m/a"}, {"dtz", "\u00a0m/a"}, {"drx", "″/a"}, {"dry", "″/a"}, {"drz", "″/a"}, {"dscale_ppm", "/a"},
 }
 
 func (l Language) heightKind(undulation bool) Fact {

@@ -26,7 +26,29 @@ BEGIN
 END
 $$;
 
--- The first horizontal datum of a WKT, by its code if it has one. WGS84 is still apart from ETRS89.
+-- The datum that a frame counts as.
+CREATE OR REPLACE FUNCTION pgtrans._datum(frame text) RETURNS text
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+DECLARE
+    code text := CASE WHEN starts_with(frame, 'EPSG:') THEN substr(frame, 6) WHEN starts_with(frame, 'IG') THEN frame END;
+BEGIN
+    IF code IS NOT NULL THEN
+        frame := coalesce('{
+            "6648": "ITRF89", "6649": "ITRF90", "6650": "ITRF91", "6651": "ITRF92", "6652": "ITRF93", "6653": "ITRF94", "6654": "ITRF96",
+            "6655": "ITRF97", "6656": "ITRF2000", "6896": "ITRF2005", "1061": "ITRF2008", "1165": "ITRF2014", "1322": "ITRF2020",
+            "1178": "ETRF89", "1179": "ETRF90", "1180": "ETRF91", "1181": "ETRF92", "1182": "ETRF93", "1183": "ETRF94", "1184": "ETRF96",
+            "1185": "ETRF97", "1186": "ETRF2000", "1204": "ETRF2005", "1206": "ETRF2014",
+            "1141": "ITRF2008", "1248": "ITRF2008", "IGS08": "ITRF2008", "IGb08": "ITRF2008",
+            "1191": "ITRF2014", "1272": "ITRF2014", "IGS14": "ITRF2014", "IGb14": "ITRF2014"}'::jsonb ->> code, frame);
+    ELSIF frame LIKE '%Frame%' THEN
+        frame := regexp_replace(frame, '^([IE])(?:nternational|uropean)[ _]Terrestrial[ _]Reference[ _]Frame[ _](?:19([0-9]{2})|(20[0-9]{2}))$', E'\\1TRF\\2\\3');
+    END IF;
+    RETURN CASE WHEN frame IN ('WGS84', 'ETRF2000') OR code = ANY (
+        '{1032,1034,1214,1251,1132,6670,1167,1305,1353,6171,1312,1313,6173,6619,6126,6133,6180,6661,6761,6765}'::text[]) THEN 'ETRS89' ELSE frame END;
+END
+$$;
+
+-- The first horizontal datum of a WKT, by its code if it has one. WGS84 and the realisations are still apart from ETRS89.
 CREATE OR REPLACE FUNCTION pgtrans._datum_of_wkt(wkt text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -84,7 +106,8 @@ CREATE OR REPLACE FUNCTION pgtrans._ellipsoid_of_datum(datum text) RETURNS float
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
     WHEN datum IN ('MGI', 'DHDN', 'CH1903', 'CH1903+') THEN pgtrans._ellipsoid('bessel')
-    WHEN datum = 'ETRS89' THEN pgtrans._ellipsoid('GRS80')
+    WHEN datum = 'ETRS89' OR CASE WHEN datum LIKE '_TRF%' THEN datum ~ '^(?:[IE]TRF(?:89|9[0-467]|200[05]|2014)|ITRF2008|ITRF2020)$' ELSE false END
+        THEN pgtrans._ellipsoid('GRS80')
     WHEN datum = 'WGS84' THEN pgtrans._ellipsoid('WGS84')
     WHEN datum = 'ED50' THEN pgtrans._ellipsoid('intl')
 END;
@@ -97,7 +120,7 @@ CREATE OR REPLACE FUNCTION pgtrans._unsupported(label text, what text, name text
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RAISE feature_not_supported USING MESSAGE = format('%s: the %s "%s" is not supported', label, what, name),
-        HINT = CASE what WHEN 'projection' THEN 'Supported are longlat, geocent, tmerc, utm, lcc, somerc, cass and web Mercator.'
+        HINT = CASE what WHEN 'projection' THEN 'Supported are longlat, geocent, tmerc, utm, lcc, somerc, sterea, krovak, laea, cass and web Mercator.'
                          ELSE 'The definition is the proj4text of spatial_ref_sys.' END;
 END
 $$;
@@ -184,7 +207,7 @@ BEGIN
         END IF;
     END IF;
     s.datum := coalesce(pgtrans._datum_of_wkt(definition ->> 'wkt'), s.datum);
-    IF definition ->> 'datum' NOT IN ('', CASE s.datum WHEN 'WGS84' THEN 'ETRS89' ELSE coalesce(s.datum, '') END) THEN
+    IF definition ->> 'datum' NOT IN ('', coalesce(pgtrans._datum(s.datum), '')) THEN
         s.datum := pgtrans._datum_named(definition ->> 'datum');
     END IF;
 
@@ -231,14 +254,15 @@ BEGIN
         s.f := stated[2];
     END IF;
     s.e := sqrt(s.f * (2 - s.f));
-    s.area := CASE s.datum
+    s.frame := coalesce(s.datum, 'unknown');
+    s.datum := pgtrans._datum(s.frame);
+    s.area := CASE s.frame
         WHEN 'MGI' THEN '{9.03,45.9,17.67,49.52}'::float8[]
         WHEN 'DHDN' THEN '{2.84,46.77,23.4,56.42}'
-        WHEN 'CH1903' THEN '{5.46,45.32,10.99,48.31}'
-        WHEN 'CH1903+' THEN '{5.46,45.32,10.99,48.31}'
+        WHEN 'CH1903' THEN '{5.46,45.32,11.1,48.31}'
+        WHEN 'CH1903+' THEN '{5.46,45.32,11.1,48.31}'
         WHEN 'ED50' THEN '{-16.6,25.21,49.11,85.23}'
         WHEN 'ETRS89' THEN '{-32.5,26.5,45.5,85.23}' END;
-    s.datum := CASE s.datum WHEN 'WGS84' THEN 'ETRS89' ELSE coalesce(s.datum, 'unknown') END;
     RETURN s;
 END
 $$;
@@ -295,6 +319,12 @@ BEGIN
     IF abs(round(s.lon0 * 60) / 60 - s.lon0) < 1e-12 THEN
         s.lon0 := round(s.lon0 * 60) / 60;
     END IF;
+    IF s.method = 'krovak' AND (s.lat0 <> 49.5 OR abs(s.lon0 - 149 / 6.0) > 1e-9 OR s.k0 <> 0.9999 OR s.x0 <> 0 OR s.y0 <> 0
+            OR abs(pgtrans._proj_number(s.label, p, 'alpha', 0, 90) - 30.2881397527778) > 1e-7
+            OR NOT pgtrans._alike(s.a, s.f, (pgtrans._ellipsoid('bessel'))[1], (pgtrans._ellipsoid('bessel'))[2])) THEN
+        PERFORM pgtrans._bad_definition(s.label, '+proj=krovak is supported only as S-JTSK has it: '
+            '+lat_0=49.5 +lon_0=24.83333333333333 +k=0.9999 +ellps=bessel, with no false origin');
+    END IF;
     s.zoned := s.method = 'tmerc' AND s.unit = 1 AND s.x0 > 0 AND s.x0 - floor(s.x0 / 1e6) * 1e6 = 500e3;
     RETURN pgtrans._prepare(s);
 END
@@ -306,7 +336,7 @@ LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $
 DECLARE
     proj text := coalesce(trim(definition ->> 'proj'), '');
     s pgtrans._crs := ROW(0, '{"srid": 0, "datum": ""}', 'the local system', '', 'local', 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 1,
-                          NULL, false, NULL, NULL, NULL, NULL, NULL, NULL, NULL);
+                          NULL, false, NULL, NULL, NULL, NULL, NULL, NULL, NULL, '');
     p jsonb;
     known text[];
     rest jsonb;
@@ -328,6 +358,9 @@ BEGIN
         WHEN 'utm' THEN '{pm,units,to_meter,zone,south}'
         WHEN 'tmerc' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0,k_0}'
         WHEN 'somerc' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0,k_0}'
+        WHEN 'sterea' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0,k_0}'
+        WHEN 'krovak' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0,k_0,alpha}'
+        WHEN 'laea' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0}'
         WHEN 'lcc' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0,k_0,lat_1,lat_2}'
         WHEN 'cass' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_0}'
         WHEN 'merc' THEN '{pm,units,to_meter,lon_0,x_0,y_0,lat_ts,k_0}'
@@ -367,5 +400,18 @@ CREATE OR REPLACE FUNCTION pgtrans._parse_like(definition jsonb, one pgtrans._cr
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 BEGIN
     RETURN CASE definition WHEN one.definition THEN one WHEN other.definition THEN other ELSE pgtrans._parse_system(definition) END;
+END
+$$;
+
+-- Longitude and latitude on the datum of a system. The local system returns itself.
+CREATE OR REPLACE FUNCTION pgtrans._geographic(s pgtrans._crs) RETURNS pgtrans._crs
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+    IF s.method = 'local' OR s.method = 'longlat' AND s.lon0 = 0 AND s.unit = 1 THEN
+        RETURN s;
+    END IF;
+    s.srid := '{"MGI": 4312, "DHDN": 4314, "CH1903": 4149, "CH1903+": 4150, "ED50": 4230, "ETRS89": 4258, "WGS84": 4326}'::jsonb -> s.frame;
+    RETURN ROW(s.srid, NULL, coalesce('SRID ' || s.srid, 'the geographic system of ' || s.label), s.datum, 'longlat', s.a, s.f, s.e, 0, 0, 0, 0, 1, 0, 0, 1,
+               s.area, false, NULL, NULL, NULL, NULL, NULL, NULL, NULL, s.frame)::pgtrans._crs;
 END
 $$;

@@ -353,14 +353,3 @@ BEGIN
         MESSAGE = format('parameter set "%s" tilts too much to keep the height of %s; use ellipsoidal heights', fit.name, pgtrans._point_label(p));
 END
 $$;
-
--- Adds a fitted height surface to Z, times sign. lookup is the system of the surface, or NULL if it is a constant.
-CREATE OR REPLACE FUNCTION pgtrans._lift(s pgtrans._crs, lookup pgtrans._crs, fit pgtrans._fitted, sign float8, p float8[]) RETURNS float8[]
-LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-DECLARE
-    q float8[] := pgtrans._leg(s, CASE WHEN lookup.method IS NULL THEN s ELSE lookup END, NULL, false, ARRAY[p[1], p[2], 0], NULL);
-BEGIN
-    q := pgtrans._apply_fit(fit, false, CASE WHEN lookup.method IS NULL THEN ARRAY[fit.origin[1], fit.origin[2], 0] ELSE q END);
-    RETURN ARRAY[p[1], p[2], p[3] + sign * q[3]];
-END
-$$;

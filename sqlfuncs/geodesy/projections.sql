@@ -1,6 +1,9 @@
 -- The projections of package geodesy, for pgtrans.transform(). Krueger's series stop at the fourth order, which
 -- leaves 0.0003 mm. Longitudes count from the central meridian, and x and y are metres from the origin.
 --
+-- Oblique stereographic, Krovak and equal-area are left to PostGIS. It sets PROJ up anew at each call, which takes
+-- three times as long as all the rest of a vertex, so the projections of the daily work are written out.
+--
 -- Functions that run for every vertex or parameter do not set search_path, which would cost more than their work.
 -- They run under the setting of the function that calls them.
 
@@ -34,6 +37,27 @@ RETURN ARRAY[
         + c[3] * cos(6 * xi) * sinh(6 * eta) + c[4] * cos(8 * xi) * sinh(8 * eta),
     xi + c[1] * sin(2 * xi) * cosh(2 * eta) + c[2] * sin(4 * xi) * cosh(4 * eta)
        + c[3] * sin(6 * xi) * cosh(6 * eta) + c[4] * sin(8 * xi) * cosh(8 * eta)];
+
+CREATE OR REPLACE FUNCTION pgtrans._is_left_to_postgis(method text) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN method IN ('sterea', 'krovak', 'laea');
+
+-- Projects {longitude, latitude} in radians, or with inverse unprojects {x, y}. Neither string can start a datum shift.
+CREATE OR REPLACE FUNCTION pgtrans._by_postgis(s pgtrans._crs, inverse boolean, u float8, v float8) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    ellipsoid text := ' +a=' || s.a::numeric::text || ' +f=' || s.f::numeric::text;
+    plane text := '+proj=' || s.method || ' +lon_0=0 +lat_0=' || s.lat0::numeric::text || ' +k_0=' || s.k0::numeric::text || ellipsoid;
+    p @postgis@.geometry;
+BEGIN
+    IF inverse THEN
+        p := @postgis@.st_transform(@postgis@.st_makepoint(u, v), plane, '+proj=longlat' || ellipsoid);
+        RETURN ARRAY[radians(@postgis@.st_x(p)), radians(@postgis@.st_y(p))];
+    END IF;
+    p := @postgis@.st_transform(@postgis@.st_makepoint(degrees(u), degrees(v)), '+proj=longlat' || ellipsoid, plane);
+    RETURN ARRAY[@postgis@.st_x(p), @postgis@.st_y(p)];
+END
+$$;
 
 -- Computes a projection's constants:
 --   tmerc, cass  radius of the rectifying sphere, origin as a meridian arc, Krueger's alpha and -beta
@@ -76,10 +100,12 @@ BEGIN
         s.origin := CASE WHEN abs(s.lat0) < 90 THEN s.radius * exp(s.lift - s.ratio * q0) ELSE 0 END;
         middle := s.origin - s.radius * exp(s.lift - s.ratio * pgtrans._isometric(radians(s.lat1 + s.lat2) / 2, s.e));
         s.extent := ARRAY[-4000e3, middle - 4000e3, 4000e3, middle + 4000e3];
+    ELSIF s.method <> 'webmerc' AND abs(s.lat0) > 75 THEN
+        PERFORM pgtrans._bad_definition(s.label, '+lat_0 is too near the pole for an oblique projection');
+    ELSIF pgtrans._is_left_to_postgis(s.method) THEN
+        s.extent := CASE s.method WHEN 'sterea' THEN '{-1000e3,-1000e3,1000e3,1000e3}'::float8[]
+                                  WHEN 'krovak' THEN '{-1000e3,-1500e3,100e3,-850e3}' ELSE '{-4000e3,-4000e3,4000e3,4000e3}' END;
     ELSIF s.method = 'somerc' THEN
-        IF abs(s.lat0) > 75 THEN
-            PERFORM pgtrans._bad_definition(s.label, '+lat_0 is too near the pole for an oblique Mercator projection');
-        END IF;
         s.ratio := sqrt(1 + s.e ^ 2 / (1 - s.e ^ 2) * cos(lat0) ^ 4);
         s.radius := s.k0 * s.a * (1 - s.f) / (1 - (s.e * sin(lat0)) ^ 2);
         s.origin := asin(sin(lat0) / s.ratio);
@@ -126,6 +152,10 @@ BEGIN
         RETURN ARRAY[s.radius * p[1], s.radius * p[2]];
     ELSIF s.method = 'webmerc' THEN
         RETURN ARRAY[s.a * lon, s.a * asinh(tan(lat))];
+    ELSIF pgtrans._is_left_to_postgis(s.method) THEN
+        -- PROJ raises for the far side of the Earth, and Krovak's formulas fold there.
+        RETURN CASE WHEN cos(lon) * cos(lat) * cosd(s.lat0) + sin(lat) * sind(s.lat0) > CASE s.method WHEN 'laea' THEN 0.5 ELSE 0.95 END
+                    THEN pgtrans._by_postgis(s, false, lon, lat) END;
     ELSIF cos(lon) < 0.9 OR cos(lat) < 0.01 THEN
         RETURN NULL;
     END IF;
@@ -159,6 +189,13 @@ BEGIN
         RETURN ARRAY[p[1] / s.ratio, pgtrans._latitude((p[2] - s.lift) / s.ratio, s.e)];
     ELSIF s.method = 'webmerc' THEN
         RETURN ARRAY[x / s.a, atan(sinh(y / s.a))];
+    ELSIF pgtrans._is_left_to_postgis(s.method) THEN
+        p := pgtrans._by_postgis(s, true, x, y);
+        IF s.method = 'laea' THEN -- PROJ's series for the way back misses by up to 2 mm.
+            reached := pgtrans._by_postgis(s, false, p[1], p[2]);
+            p := pgtrans._by_postgis(s, true, 2 * x - reached[1], 2 * y - reached[2]);
+        END IF;
+        RETURN p;
     END IF;
     -- Soldner's plane differs little from the transverse Mercator one, which serves to iterate.
     u := (y + s.origin) / s.radius;

@@ -60,82 +60,29 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._refuse_grid(s pgtrans.parameter_set) RETURNS void
-LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-BEGIN
-    RAISE feature_not_supported USING MESSAGE = format('parameter set %L is a grid (%s), which pgtrans.transform() cannot apply', s.name, s.method),
-        HINT = 'Grids need the daemon: use pgtrans.convert_table(), pgtrans.watch() or pgtrans.point.';
-END
-$$;
-
 -- Returns the EWKB with the vertices at the given offsets replaced by their results.
 CREATE OR REPLACE FUNCTION pgtrans._rewrite(r pgtrans._route, wkb bytea, starts integer[], has_z boolean) RETURNS bytea
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
-    source pgtrans._crs := r.source;
-    near pgtrans._crs := r.near;
-    entry pgtrans._crs := r.entry;
-    leave pgtrans._crs := r.exit;
-    far pgtrans._crs := r.far;
-    target pgtrans._crs := r.target;
-    s pgtrans.parameter_set := r.set;
-    solid boolean := r.ellipsoidal AND has_z;
-    lifts boolean := has_z AND r.height_sign IS NOT NULL;
-    stored jsonb;
-    shift pgtrans._shift;
-    fit pgtrans._fitted;
-    surface pgtrans._fitted;
-    height float8;
-    on_arrival boolean := (s.source_datum <> 'ETRS89' OR s.target_datum = 'ETRS89') = r.backwards;
+    given float8[] := array_fill(0::float8, ARRAY[3 * cardinality(starts)]);
+    xyz float8[];
     pieces bytea[] := '{}';
     done integer := 0;
-    at integer;
-    p float8[];
-    z float8 := 0;
+    lifted boolean;
 BEGIN
-    -- Every call copies its arguments, so they keep only what _suggestion reads.
-    near.definition := jsonb_build_object('bound_for', target.srid);
-    far.definition := NULL;
-    entry.definition := NULL;
-    leave.definition := NULL;
-    IF entry.method IS NOT NULL THEN
-        stored := s.parameters - ''; -- Unpacks a large value once.
-        fit := pgtrans._load_fit(s.name, stored, NOT solid);
-        height := CASE WHEN r.spatial AND NOT solid THEN coalesce((stored ->> 'reference_height')::float8, 0) END;
-    ELSIF s.id IS NOT NULL THEN
-        shift := pgtrans._load_shift(s, r.backwards, on_arrival);
-    END IF;
-    IF lifts THEN
-        surface := pgtrans._load_fit((r.height_set).name, (r.height_set).parameters - '', false);
-    END IF;
-    FOREACH at IN ARRAY starts LOOP
+    FOR k IN 1..cardinality(starts) LOOP
+        given[3 * k - 2] := pgtrans._float(substr(wkb, starts[k] + 1, 8));
+        given[3 * k - 1] := pgtrans._float(substr(wkb, starts[k] + 9, 8));
         IF has_z THEN
-            z := pgtrans._float(substr(wkb, at + 17, 8));
+            given[3 * k] := pgtrans._float(substr(wkb, starts[k] + 17, 8));
         END IF;
-        p := ARRAY[pgtrans._float(substr(wkb, at + 1, 8)), pgtrans._float(substr(wkb, at + 9, 8)), z];
-        IF done = 0 AND (entry.method IS NOT NULL AND fit.area_margin IS NULL OR lifts AND surface.area_margin IS NULL) THEN
-            PERFORM pgtrans._warn_if_far(r, p);
-        END IF;
-        IF near.method <> source.method THEN
-            p := pgtrans._leg(source, near, NULL, true, p, NULL);
-        END IF;
-        IF lifts AND r.height_first THEN
-            p := pgtrans._lift(near, r.lookup, surface, r.height_sign, p);
-        END IF;
-        IF entry.method IS NULL THEN
-            p := pgtrans._leg(near, far, shift, solid AND s.id IS NOT NULL, p, NULL);
-        ELSE
-            p := pgtrans._through_fit(near, entry, fit, r.backwards, leave, far, r.spatial, height, on_arrival, p);
-        END IF;
-        IF lifts AND NOT r.height_first THEN
-            p := pgtrans._lift(far, r.lookup, surface, r.height_sign, p);
-        END IF;
-        IF far.method <> target.method THEN
-            p := pgtrans._leg(far, target, NULL, true, p, NULL);
-        END IF;
-        pieces := pieces || (substr(wkb, done + 1, at - done) || float8send(p[1]) || float8send(p[2])
-                             || CASE WHEN p[3] <> z AND has_z THEN float8send(p[3]) ELSE '' END);
-        done := at + CASE WHEN p[3] <> z AND has_z THEN 24 ELSE 16 END;
+    END LOOP;
+    xyz := pgtrans._run(r, given, has_z);
+    FOR k IN 1..cardinality(starts) LOOP
+        lifted := has_z AND xyz[3 * k] <> given[3 * k];
+        pieces := pieces || (substr(wkb, done + 1, starts[k] - done) || float8send(xyz[3 * k - 2]) || float8send(xyz[3 * k - 1])
+                             || CASE WHEN lifted THEN float8send(xyz[3 * k]) ELSE '' END);
+        done := starts[k] + CASE WHEN lifted THEN 24 ELSE 16 END;
     END LOOP;
     RETURN (SELECT string_agg(piece, '' ORDER BY n) FROM unnest(pieces) WITH ORDINALITY u (piece, n)) || substr(wkb, done + 1);
 END

@@ -47,8 +47,8 @@ CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter', 'operator');
 -- triggers.sql narrows these to an operator's own rows.
 CALL pgtrans._grant('INSERT, UPDATE (ended_at, members, storage, error, notify, lost_table) ON pgtrans._stored_conversion', 'operator');
 CALL pgtrans._grant('INSERT (kind, arguments, conversion_id), UPDATE (state, max_rows_per_second) ON pgtrans.job', 'operator');
-CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by), '
-                    'UPDATE (is_default), DELETE ON pgtrans.parameter_set', 'operator');
-CALL pgtrans._grant('INSERT ON pgtrans.grid_part', 'operator');
+CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by, '
+                    'source_heights, target_heights), UPDATE (is_default), DELETE ON pgtrans.parameter_set', 'operator');
+CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangle', 'operator');
 CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point, pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');

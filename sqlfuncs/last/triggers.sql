@@ -24,6 +24,12 @@ CALL pgtrans._open_rows('pgtrans.parameter_set');
 CALL pgtrans._allow('pgtrans.grid_part', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
 CALL pgtrans._open_rows('pgtrans.grid_part');
 
+CALL pgtrans._allow('pgtrans.subgrid', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
+
+CALL pgtrans._allow('pgtrans.grid_block', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
+
+CALL pgtrans._allow('pgtrans.triangle', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
+
 CALL pgtrans._allow('pgtrans.adjustment', 'BEFORE DELETE', 'pg_has_role(OLD.created_by, ''USAGE'') AND OLD.set_id IS NULL');
 CALL pgtrans._open_rows('pgtrans.adjustment');
 

@@ -1,5 +1,31 @@
 -- Ordering a fit.
 
+-- The rows of a table as [[name, name, name], ...], sorted. It has three columns, or among others three of text.
+CREATE OR REPLACE FUNCTION pgtrans._read_triangles(relation regclass) RETURNS jsonb
+LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    most CONSTANT integer := 200000;
+    corners text[];
+    triangles jsonb;
+BEGIN
+    SELECT CASE WHEN count(*) = 3 THEN array_agg(format('%I::text', attname) ORDER BY attnum)
+                ELSE array_agg(format('%I::text', attname) ORDER BY attnum) FILTER (WHERE typcategory = 'S') END INTO corners
+    FROM pg_attribute JOIN pg_type t ON t.oid = atttypid WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped;
+    IF cardinality(corners) IS DISTINCT FROM 3 THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('it is not clear which columns of %s name the corners', relation),
+            HINT = 'The table needs three columns, or exactly three of text among others. A view will do.';
+    END IF;
+    EXECUTE format('SELECT jsonb_agg(names ORDER BY names COLLATE "C") FROM (SELECT ARRAY[%s] AS names FROM %s LIMIT %s) t',
+                   array_to_string(corners, ', '), relation, most + 1) INTO triangles;
+    IF triangles IS NULL OR triangles @? '$[*][*] ? (@ == null)' THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%s has no rows, or a triangle with a corner that is NULL', relation);
+    ELSIF jsonb_array_length(triangles) > most THEN
+        RAISE program_limit_exceeded USING MESSAGE = format('%s has more than %s triangles', relation, most), HINT = 'Fit the area in parts.';
+    END IF;
+    RETURN triangles;
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans.fit(
     name text, source_points text, target_points text,
     model text DEFAULT 'similarity4', distribution text DEFAULT 'idw2', estimator text DEFAULT 'l2',
@@ -8,7 +34,7 @@ CREATE OR REPLACE FUNCTION pgtrans.fit(
     convert boolean DEFAULT false, via_srid integer DEFAULT NULL,
     source_undulation double precision DEFAULT 0, target_undulation double precision DEFAULT 0,
     source_heights text DEFAULT NULL, target_heights text DEFAULT NULL, height_kind text DEFAULT 'offset',
-    area_margin double precision DEFAULT NULL)
+    area_margin double precision DEFAULT NULL, triangles regclass DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
 DECLARE
@@ -26,7 +52,7 @@ BEGIN
     PERFORM pgtrans._require_one_of('height_kind', height_kind, 'offset', 'undulation');
     FOR argument, suited IN
         SELECT a, models FROM (VALUES
-            ('convert', convert, plane), ('via_srid', via_srid IS NOT NULL, plane),
+            ('convert', convert, plane), ('via_srid', via_srid IS NOT NULL, plane), ('triangles', triangles IS NOT NULL, plane),
             ('source_undulation', source_undulation <> 0, spatial), ('target_undulation', target_undulation <> 0, spatial),
             ('source_heights', source_heights IS NOT NULL, spatial), ('target_heights', target_heights IS NOT NULL, spatial),
             ('height_kind', height_kind <> 'offset', height)) v(a, given, models)
@@ -51,6 +77,9 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = 'one side has both a constant undulation and a height set', HINT = 'Give only one of them.';
     ELSIF convert AND via_srid IS NOT NULL THEN
         RAISE invalid_parameter_value USING MESSAGE = 'convert and via_srid both choose the projection of the fit', HINT = 'Give only one of them.';
+    ELSIF triangles IS NOT NULL AND (distribution <> 'tin' OR snoop OR area_margin IS NOT NULL) THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'triangles need distribution => ''tin'', and go with neither snoop nor area_margin',
+            HINT = 'They fix the control points and the area.';
     ELSIF source_points = target_points THEN
         RAISE invalid_parameter_value USING MESSAGE = format('source_points and target_points are both %L', source_points),
             HINT = 'A fit needs the same points in two sets.';
@@ -67,6 +96,7 @@ BEGIN
         'exclude', exclude, 'check_points', check_points, 'snoop', snoop, 'nv_limit', nv_limit, 'residual_limit', residual_limit,
         'convert', convert, 'via_srid', via_srid, 'source_undulation', source_undulation, 'target_undulation', target_undulation,
         'source_heights', source_heights, 'target_heights', target_heights, 'height_kind', height_kind,
+        'triangles', pgtrans._read_triangles(triangles),
         'area_margin', CASE WHEN area_margin > 1e9 THEN 1e9 ELSE area_margin END))); -- JSON has no infinity.
 END
 $$;

@@ -43,3 +43,28 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION pgtrans.register_system IS 'Adds a system to spatial_ref_sys from its PROJ string. datum_srid is any SRID on the same datum.';
+
+CREATE OR REPLACE FUNCTION pgtrans.register_compound(srid integer, plan_srid integer, heights text) RETURNS integer
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    plan pgtrans._crs := pgtrans._crs_of(plan_srid);
+    wkt text := plan.definition ->> 'wkt';
+    name text := CASE WHEN heights LIKE 'EPSG:%' OR heights LIKE '% height%' THEN heights ELSE heights || ' height' END;
+BEGIN
+    IF plan.method = 'local' OR pgtrans._heights_of(plan.definition) IS NOT NULL THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%s is local or states its heights already', plan.label),
+            HINT = 'plan_srid is a plane or 2D geographic system, such as 25832.';
+    ELSIF (heights ~ '^[^]["]{1,100}$' AND lower(heights) NOT LIKE 'ellipsoidal%') IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%L cannot name levelled heights', left(heights, 200)),
+            HINT = 'Use the name that EPSG and pgtrans.find_sets() have for them, such as DHHN2016, GHA, LN02 or LHN95.';
+    END IF;
+    IF wkt !~ '^(PROJCS|GEOGCS)' THEN
+        wkt := pgtrans._wkt(plan, plan.label);
+    END IF;
+    PERFORM pgtrans._add_system(srid, plan.definition ->> 'proj', format(
+        'COMPD_CS["%s + %s",%s,VERT_CS["%2$s",VERT_DATUM["%2$s",2005],UNIT["metre",1],AXIS["Up",UP]]]', split_part(wkt, '"', 2), name, wkt));
+    RETURN srid;
+END
+$$;
+COMMENT ON FUNCTION pgtrans.register_compound IS
+    'Adds a system with named heights to spatial_ref_sys, such as 25832 with DHHN2016. Between such systems Z takes the default height set.';

@@ -7,6 +7,10 @@ DECLARE
     r pgtrans._route := pgtrans._plan_route(source_srid, target_srid, parameter_set, 'keep', false);
     ends jsonb := pgtrans._set_ends(r.set);
 BEGIN
+    IF pgtrans._is_grid((r.set).method) THEN
+        r.entry := pgtrans._parse_system((r.set).parameters -> CASE WHEN r.backwards THEN 'target' ELSE 'source' END);
+        r.exit := pgtrans._parse_system((r.set).parameters -> CASE WHEN r.backwards THEN 'source' ELSE 'target' END);
+    END IF;
     IF ends IS NOT NULL THEN
         r.entry := pgtrans._parse_system(ends -> r.backwards::integer);
         r.exit := pgtrans._parse_system(ends -> (NOT r.backwards)::integer);
@@ -39,15 +43,13 @@ BEGIN
     IF vertices.starts = '{}' THEN
         RETURN @postgis@.st_setsrid(geom, (pgtrans._crs_of(srid)).srid);
     END IF;
-    r := pgtrans._plan_route(@postgis@.st_srid(geom), srid, parameter_set, coalesce(heights, ''), coalesce(inverse, false));
+    r := pgtrans._plan_route(@postgis@.st_srid(geom), srid, parameter_set,
+                             coalesce(nullif(heights, ''), CASE WHEN has_z THEN '' ELSE 'keep' END), coalesce(inverse, false));
     IF has_z THEN
         PERFORM pgtrans._check_heights(r, coalesce(heights, ''));
     END IF;
-    IF (r.set).method = 'ntv2' THEN
-        PERFORM pgtrans._refuse_grid(r.set);
-    ELSIF (r.height_set).method = 'gtx' THEN
-        PERFORM pgtrans._refuse_grid(r.height_set);
-    ELSIF vertices.has_arcs AND (r.source).method <> (r.target).method
+    PERFORM pgtrans._require_epoch(r.set);
+    IF vertices.has_arcs AND (r.source).method <> (r.target).method
           AND ARRAY[(r.source).method, (r.target).method] && '{longlat,geocent}' THEN
         RAISE feature_not_supported USING MESSAGE =
             'the geometry has arcs, which are no circles in degrees or geocentric coordinates; linearise it first with ST_CurveToLine';
@@ -57,5 +59,15 @@ BEGIN
     RETURN @postgis@.st_setsrid(encode(pgtrans._rewrite(r, wkb, vertices.starts, has_z), 'hex')::@postgis@.geometry, srid);
 END
 $$;
-COMMENT ON FUNCTION pgtrans.transform IS
-    'Transforms a geometry at once, with no daemon. It is within 0.01 mm of the daemon''s result, and raises where the daemon would fail the row, and for grids.';
+COMMENT ON FUNCTION pgtrans.transform(@postgis@.geometry, integer, text, text, boolean) IS
+    'Transforms a geometry at once, with no daemon. It is within 0.01 mm of the daemon''s result, and raises where the daemon would fail the row.';
+
+-- A second form, since the first cannot gain an argument while users' views depend on it.
+CREATE OR REPLACE FUNCTION pgtrans.transform(
+    geom @postgis@.geometry, srid integer, epoch double precision, parameter_set text DEFAULT NULL, heights text DEFAULT NULL, inverse boolean DEFAULT false)
+RETURNS @postgis@.geometry
+LANGUAGE sql STABLE PARALLEL SAFE COST 10000 SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgtrans.transform(geom, srid, pgtrans._at_epoch(parameter_set, epoch), heights, inverse)
+$$;
+COMMENT ON FUNCTION pgtrans.transform(@postgis@.geometry, integer, double precision, text, text, boolean) IS
+    'With an epoch, transforms a geometry from or to an ITRF or ETRF. The epoch is that of the coordinates, as a decimal year.';

@@ -75,6 +75,6 @@ FROM pgtrans._stored_finding WHERE conversion_id = ANY (ARRAY(SELECT id FROM pgt
 COMMENT ON VIEW pgtrans.finding IS 'Rows that pgtrans.verify objects to. You see the entries of tables that you may read.';
 
 CREATE OR REPLACE VIEW pgtrans.help AS
-SELECT proname::text AS name, rtrim(split_part(obj_description(oid, 'pg_proc'), '. ', 1), '.') AS description
-FROM pg_proc WHERE pronamespace = 'pgtrans'::regnamespace AND NOT starts_with(proname, '_') ORDER BY proname;
+SELECT DISTINCT ON (proname) proname::text AS name, rtrim(split_part(obj_description(oid, 'pg_proc'), '. ', 1), '.') AS description
+FROM pg_proc WHERE pronamespace = 'pgtrans'::regnamespace AND NOT starts_with(proname, '_') ORDER BY proname, pronargs;
 COMMENT ON VIEW pgtrans.help IS 'The public functions, each with the first sentence of its description.';

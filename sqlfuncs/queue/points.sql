@@ -4,8 +4,8 @@ CREATE OR REPLACE FUNCTION pgtrans._point_changed() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF TG_OP = 'UPDATE' AND NEW.status IS DISTINCT FROM 'pending' AND record_image_eq(
-        ROW(OLD.geom, OLD.target_srid, OLD.parameter_set, OLD.heights, OLD.inverse),
-        ROW(NEW.geom, NEW.target_srid, NEW.parameter_set, NEW.heights, NEW.inverse))
+        ROW(OLD.geom, OLD.target_srid, OLD.parameter_set, OLD.heights, OLD.inverse, OLD.epoch),
+        ROW(NEW.geom, NEW.target_srid, NEW.parameter_set, NEW.heights, NEW.inverse, NEW.epoch))
     THEN
         -- Results that a client writes back are ignored.
         SELECT OLD.result, OLD.status, OLD.residual, OLD.message, OLD.set_id, OLD.correction_east, OLD.correction_north, OLD.correction_up

@@ -4,6 +4,7 @@ CREATE OR REPLACE FUNCTION pgtrans._keep_set_unchanged() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     expected pgtrans.parameter_set := OLD;
+    whole text;
 BEGIN
     IF TG_OP = 'DELETE' THEN
         IF OLD.used OR OLD.built_in THEN
@@ -11,6 +12,11 @@ BEGIN
                 MESSAGE = format('parameter set %L is %s and cannot be dropped', OLD.name,
                                  CASE WHEN OLD.built_in THEN 'built in' ELSE 'in use' END),
                 HINT = 'Results name the set that made them. Define another set under a new name.';
+        END IF;
+        SELECT min(p.name) INTO whole FROM pgtrans.parameter_set p WHERE p.id <> OLD.id AND OLD.name = ANY (pgtrans._part_names(p.parameters));
+        IF whole IS NOT NULL THEN
+            RAISE dependent_objects_still_exist USING MESSAGE = format('parameter set %L is a part of %L and cannot be dropped', OLD.name, whole),
+                HINT = 'Drop that set first.';
         END IF;
         RETURN OLD;
     END IF;
@@ -34,6 +40,9 @@ BEGIN
         RAISE undefined_object USING MESSAGE = format('there is no parameter set %L', name),
             HINT = 'SELECT name FROM pgtrans.parameter_set lists them. A fitted set exists once its job is done.';
     END IF;
+    -- An earlier release may have stored it for a frame that now counts as another datum.
+    s.source_datum := pgtrans._datum(s.source_datum);
+    s.target_datum := pgtrans._datum(s.target_datum);
     RETURN s;
 END
 $$;
@@ -71,8 +80,10 @@ CREATE OR REPLACE FUNCTION pgtrans._check_parameters(method text, parameters jso
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     required text[] := CASE WHEN method IN ('helmert', 'translation', 'molodensky') THEN '{tx,ty,tz}'
+                            WHEN method = 'helmert14' THEN '{tx,ty,tz,epoch}'
                             WHEN method = 'geographic_offset' THEN '{dlon,dlat}' END;
     optional text[] := CASE method WHEN 'helmert' THEN '{rx,ry,rz,scale_ppm,convention,matrix,pivot}'
+                                   WHEN 'helmert14' THEN '{rx,ry,rz,scale_ppm,convention,matrix,pivot,dtx,dty,dtz,drx,dry,drz,dscale_ppm}'
                                    WHEN 'molodensky' THEN '{da,df}' ELSE '{}' END;
     usage text := format('Method %s needs %s', method, array_to_string(required, ', '))
                   || coalesce(' and may have ' || nullif(array_to_string(optional, ', '), ''), '') || '.';
@@ -81,7 +92,7 @@ DECLARE
 BEGIN
     IF required IS NULL THEN
         RAISE invalid_parameter_value USING MESSAGE = format('unknown method %L', method),
-            HINT = 'Use helmert, translation, molodensky or geographic_offset.';
+            HINT = 'Use helmert, helmert14, translation, molodensky or geographic_offset.';
     ELSIF jsonb_typeof(parameters) IS DISTINCT FROM 'object' OR NOT parameters ?& required THEN
         RAISE invalid_parameter_value USING MESSAGE = 'parameters are missing', HINT = usage;
     END IF;
@@ -96,13 +107,17 @@ BEGIN
                 ELSE jsonb_typeof(value) = 'number' END) THEN
             RAISE invalid_parameter_value USING MESSAGE = format('parameter %s cannot be %s', key, value),
                 HINT = 'convention is position_vector or coordinate_frame, matrix is small_angle or full, pivot is [x, y, z], and the rest are numbers.';
+        ELSIF key = 'epoch' AND NOT value @@ '$ >= 1980 && $ <= 2100' THEN
+            RAISE invalid_parameter_value USING MESSAGE = format('the epoch %s is not a decimal year from 1980 to 2100, such as 2024.5', value);
         ELSIF jsonb_typeof(value) = 'number' AND NOT jsonb_path_match(value, '$.abs() <= $most', jsonb_build_object('most',
-                CASE WHEN key IN ('tx', 'ty', 'tz', 'da') THEN 10000 WHEN key = 'scale_ppm' THEN 1000 WHEN key = 'df' THEN 0.001 ELSE 3600 END)) THEN
+                CASE WHEN key IN ('tx', 'ty', 'tz', 'da') THEN 10000 WHEN key = 'scale_ppm' THEN 1000 WHEN key = 'df' THEN 0.001
+                     WHEN key ~ '^d([tr][xyz]|scale_ppm)$' THEN 1 ELSE 3600 END)) THEN
             RAISE invalid_parameter_value USING MESSAGE = format('parameter %s cannot be %s, which is too large for a datum shift', key, value),
-                HINT = 'Translations are in metres, rotations and offsets in arc seconds, and scale_ppm is the difference from 1 in parts per million.';
+                HINT = 'Translations are in metres, rotations and offsets in arc seconds, and scale_ppm is the difference from 1 in parts per million. '
+                       'Rates are these a year.';
         END IF;
     END LOOP;
-    IF parameters ?| '{rx,ry,rz}' AND NOT parameters ? 'convention' THEN
+    IF parameters ?| '{rx,ry,rz,drx,dry,drz}' AND NOT parameters ? 'convention' THEN
         RAISE invalid_parameter_value USING MESSAGE = 'rotations need a convention',
             DETAIL = 'The two conventions turn in opposite senses, and the wrong one is off by many metres.',
             HINT = 'Add "convention": "position_vector" or "coordinate_frame", as the publisher states it.';
@@ -121,7 +136,7 @@ BEGIN
     END IF;
     SELECT leg.result, s.name, s.accuracy INTO result, name, accuracy
     FROM pgtrans.parameter_set s, pgtrans._try_leg(system, etrs89, pgtrans._load_shift(s, s.source_datum <> system.datum, false), false, p) leg
-    WHERE s.built_in AND system.datum IN (s.source_datum, s.target_datum) AND leg.fault IS NULL ORDER BY s.accuracy, s.id LIMIT 1;
+    WHERE s.built_in AND s.method <> 'helmert14' AND system.datum IN (s.source_datum, s.target_datum) AND leg.fault IS NULL ORDER BY s.accuracy, s.id LIMIT 1;
 END
 $$;
 
@@ -141,7 +156,7 @@ BEGIN
     SELECT ARRAY[greatest(max(@postgis@.st_xmin(a)), shift.area[1]), greatest(max(@postgis@.st_ymin(a)), shift.area[2]),
                  least(min(@postgis@.st_xmax(a)), shift.area[3]), least(min(@postgis@.st_ymax(a)), shift.area[4])] INTO box
     FROM (SELECT @postgis@.st_collect(b.area) FROM unnest(ARRAY[source.datum, target.datum]) datum
-          JOIN pgtrans.parameter_set b ON b.built_in AND datum IN (b.source_datum, b.target_datum) GROUP BY datum) areas (a);
+          JOIN pgtrans.parameter_set b ON b.built_in AND b.method <> 'helmert14' AND datum IN (b.source_datum, b.target_datum) GROUP BY datum) areas (a);
     IF (source.datum <> target.datum AND box[1] < box[3] AND box[2] < box[4]) IS NOT TRUE THEN
         RETURN;
     END IF;
@@ -181,10 +196,15 @@ BEGIN
     WHERE p.kind = 'position' AND (p.source_datum, p.target_datum) IN (
         (_set_advice.source_datum, _set_advice.target_datum), (_set_advice.target_datum, _set_advice.source_datum));
     RETURN concat_ws(' ',
-        pgtrans._grid_advice(source_datum, target_datum),
+        coalesce(pgtrans._grid_advice(source_datum, target_datum), (
+            SELECT 'The default would be the chain of their defaults to ETRS89, and ' || string_agg(datum, ' and ') || ' has none.'
+                   || coalesce(' ' || string_agg(pgtrans._grid_advice(datum, 'ETRS89'), ' '), '')
+            FROM unnest(ARRAY[source_datum, target_datum]) datum WHERE NOT ARRAY[source_datum, target_datum] && '{ETRS89,""}' AND NOT EXISTS (
+                SELECT FROM pgtrans.parameter_set p WHERE p.is_default AND ARRAY[p.source_datum, p.target_datum] @> ARRAY[datum, 'ETRS89']))),
         'These sets can be named as parameter_set: ' || candidates || '.',
         CASE WHEN source_datum = '' THEN 'If the geometry only lacks its SRID, set it.' END,
-        'pgtrans.fit() derives a set from control points, and pgtrans.define_set() stores published parameters.');
+        'pgtrans.find_sets() shows what holds at a place, pgtrans.fit() derives a set from control points, and '
+        'pgtrans.define_set() stores published parameters.');
 END
 $$;
 
@@ -198,15 +218,18 @@ BEGIN
         RAISE undefined_object USING MESSAGE = format('there is no height set %L', name),
             HINT = 'heights is keep, ellipsoidal or the name of a parameter set of kind height.';
     END IF;
+    h.source_datum := pgtrans._datum(h.source_datum);
     RETURN h;
 END
 $$;
 
--- Marks a recipe's sets as used, so that they can no longer be dropped.
+-- Marks a recipe's sets and their parts as used, so that they can no longer be dropped.
 CREATE OR REPLACE FUNCTION pgtrans._use(recipe jsonb) RETURNS jsonb
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
-    UPDATE pgtrans.parameter_set SET used = true
-    WHERE NOT used AND id IN ((recipe #>> '{set,id}')::integer, (recipe #>> '{height_set,id}')::integer);
+    WITH RECURSIVE unused AS (
+        SELECT name FROM pgtrans.parameter_set WHERE NOT used AND id IN ((recipe #>> '{set,id}')::integer, (recipe #>> '{height_set,id}')::integer)
+        UNION SELECT unnest(pgtrans._part_names(parameters)) FROM unused JOIN pgtrans.parameter_set USING (name))
+    UPDATE pgtrans.parameter_set SET used = true WHERE NOT used AND name IN (TABLE unused);
     SELECT recipe;
 $$;
 
@@ -215,7 +238,7 @@ CREATE OR REPLACE FUNCTION pgtrans._set_as_json(s pgtrans.parameter_set) RETURNS
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
     SELECT jsonb_build_object('id', s.id, 'name', s.name, 'kind', s.kind, 'source_datum', s.source_datum, 'target_datum', s.target_datum,
         'source_srid', s.source_srid, 'target_srid', s.target_srid, 'method', s.method, 'parameters', s.parameters,
-        'accuracy', s.accuracy, 'origin', s.origin, 'is_default', s.is_default,
+        'accuracy', s.accuracy, 'origin', s.origin, 'is_default', s.is_default, 'source_heights', s.source_heights, 'target_heights', s.target_heights,
         'area', (SELECT ARRAY[@postgis@.st_xmin(b), @postgis@.st_ymin(b), @postgis@.st_xmax(b), @postgis@.st_ymax(b)]
                  FROM @postgis@.box3d(s.area) b WHERE b IS NOT NULL))
         || CASE WHEN ends IS NULL THEN '{}' ELSE jsonb_build_object('ends', ends) END
@@ -233,9 +256,11 @@ BEGIN
         PERFORM pgtrans._require_operator();
     END IF;
     PERFORM pgtrans._require_new_set_name(s.name);
-    INSERT INTO pgtrans.parameter_set (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by)
+    INSERT INTO pgtrans.parameter_set (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by,
+                                       source_heights, target_heights)
     VALUES (s.name, s.kind, s.source_datum, s.target_datum, s.source_srid, s.target_srid, s.method, s.parameters, s.accuracy,
-            @postgis@.st_makeenvelope(box[1], box[2], box[3], box[4], 4326), s.origin, coalesce(nullif(owner, 0), pgtrans._me()))
+            @postgis@.st_makeenvelope(box[1], box[2], box[3], box[4], 4326), s.origin, coalesce(nullif(owner, 0), pgtrans._me()),
+            s.source_heights, s.target_heights)
     RETURNING id INTO s.id;
     IF s.is_default THEN
         PERFORM pgtrans.set_default(s.name);

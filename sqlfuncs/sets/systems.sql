@@ -68,6 +68,9 @@ DECLARE
     projection text := CASE
         WHEN s.method = 'tmerc' THEN format('PROJECTION["Transverse_Mercator"],%s,%s', origin, scale)
         WHEN s.method = 'cass' THEN format('PROJECTION["Cassini_Soldner"],%s', origin)
+        WHEN s.method = 'sterea' THEN format('PROJECTION["Oblique_Stereographic"],%s,%s', origin, scale)
+        WHEN s.method = 'laea' THEN format('PROJECTION["Lambert_Azimuthal_Equal_Area"],PARAMETER["latitude_of_center",%s],'
+            'PARAMETER["longitude_of_center",%s]', s.lat0, s.lon0)
         WHEN s.method = 'somerc' THEN format('PROJECTION["Hotine_Oblique_Mercator_Azimuth_Center"],PARAMETER["latitude_of_center",%s],'
             'PARAMETER["longitude_of_center",%s],PARAMETER["azimuth",90],PARAMETER["rectified_grid_angle",90],%s', s.lat0, s.lon0, scale)
         WHEN s.method = 'lcc' AND s.lat1 = s.lat0 AND s.lat2 = s.lat0 THEN format('PROJECTION["Lambert_Conformal_Conic_1SP"],%s,%s', origin, scale)

@@ -10,6 +10,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/internal/geometry/ewkb"
 	"github.com/pgtrans/pgtrans/internal/sets/setstore"
+	"github.com/pgtrans/pgtrans/repository"
 )
 
 // The statuses of a row.
@@ -43,6 +44,10 @@ type Result struct {
 
 // Converter transforms geometries to one system. It serves one goroutine.
 type Converter struct {
+	// Outage is set once a geometry has failed only because the database could not be
+	// asked for its route or grid. No result of the batch may then be stored.
+	Outage error
+
 	targetSRID int
 	resolve    func(sourceSRID int) (*setstore.Route, error)
 	routes     map[int]resolved
@@ -74,6 +79,17 @@ func New(targetSRID int, resolve func(sourceSRID int) (*setstore.Route, error)) 
 // Convert transforms one geometry. nil stands for NULL, and an empty slice for
 // a geometry too large to be read. The result's geometry is valid until the next call.
 func (c *Converter) Convert(source []byte) (Result, error) {
+	if c.Outage != nil {
+		return Result{}, c.Outage
+	}
+	r, err := c.convert(source)
+	if _, unreachable := errors.AsType[setstore.UnreachableError](err); unreachable {
+		c.Outage = err
+	}
+	return r, err
+}
+
+func (c *Converter) convert(source []byte) (Result, error) {
 	switch {
 	case source == nil:
 		return Result{Status: OK}, nil
@@ -112,6 +128,8 @@ func (c *Converter) routeFor(srid int) resolved {
 		if r.route, r.err = c.resolve(srid); r.err == nil {
 			source, target := r.route.Source().Kind(), r.route.Target().Kind()
 			r.arcs = source == target || isPlane(source) && isPlane(target)
+		} else if repository.IsTransient(r.err) {
+			c.Outage = r.err
 		}
 		c.routes[srid] = r
 	}

@@ -38,6 +38,7 @@ type arguments struct {
 	TargetHeights    string            `json:"target_heights"`
 	HeightKind       string            `json:"height_kind"`
 	AreaMargin       *float64          `json:"area_margin"`
+	Triangles        [][3]string       `json:"triangles"`
 }
 
 // Run does a job of pgtrans.fit, with the conditions on its source set.
@@ -88,7 +89,7 @@ func (a *arguments) options(ctx context.Context, store repository.Store) (o fit.
 		Model: a.Model, Estimator: a.Estimator, Distribution: a.Distribution, Sigma: a.Sigma,
 		Exclude: a.Exclude, Check: a.CheckPoints, Snoop: a.Snoop, NVLimit: a.NVLimit, ResidualLimit: a.ResidualLimit,
 		Convert: a.Convert, SourceUndulation: a.SourceUndulation, TargetUndulation: a.TargetUndulation,
-		Undulation: a.HeightKind == "undulation", AreaMargin: a.AreaMargin,
+		Undulation: a.HeightKind == "undulation", AreaMargin: a.AreaMargin, Triangles: a.Triangles,
 	}
 	if a.ViaSRID != nil {
 		if o.Via, err = setstore.System(ctx, store, *a.ViaSRID); err != nil {
@@ -107,7 +108,11 @@ func HeightSet(ctx context.Context, store repository.Store, name string) (*geode
 	if name == "" {
 		return nil, nil
 	}
-	built, err := setstore.Named(ctx, store, name)
+	row, err := store.SetNamed(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	built, err := setstore.Load(ctx, store, row)
 	if err != nil {
 		return nil, err
 	}

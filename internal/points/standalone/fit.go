@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
@@ -65,4 +66,30 @@ func Transformed(result *fit.Result, source, target Side) (*pointfile.Results, *
 		return results, source.System
 	}
 	return results, target.System
+}
+
+// ReadTriangles reads three names a line, apart by commas, semicolons, tabs or else blanks. A first line that names no point is a header.
+func ReadTriangles(path string, points Side) ([][3]string, error) {
+	data, err := ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	triangles := [][3]string{}
+	for i, line := range strings.Split(strings.TrimPrefix(string(data), "\ufeff"), "\n") {
+		names := strings.FieldsFunc(line, func(r rune) bool { return strings.ContainsRune(",;\t", r) })
+		if len(names) < 2 {
+			names = strings.Fields(line)
+		}
+		for k := range names {
+			names[k] = strings.Trim(names[k], " \r\"")
+		}
+		switch {
+		case len(names) == 0, i == 0 && !slices.ContainsFunc(points.Points, func(p pointfile.Point) bool { return slices.Contains(names, p.Name) }):
+		case len(names) != 3:
+			return nil, &pointfile.Error{File: path, Line: i + 1, Err: fmt.Errorf("a triangle has three point names, not %d", len(names))}
+		default:
+			triangles = append(triangles, [3]string(names))
+		}
+	}
+	return triangles, nil
 }

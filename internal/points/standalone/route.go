@@ -16,14 +16,16 @@ import (
 type Order struct {
 	From, To *geodesy.System
 	// Set is the name of a built-in set or the path of an exported one, and
-	// Grid the path of an NTv2 file. With neither, the datums' default is used.
+	// Grid the path of a grid or triangulation. With neither, the datums' default is used.
 	Set, Grid string
 	// GridFrom is on the datum that a grid starts from, where its file leaves that open.
 	GridFrom *geodesy.System
-	// Heights is keep, ellipsoidal, or the path of a geoid (GTX) or an exported height set.
+	// Heights is keep, ellipsoidal, or the path of a height grid or an exported height set.
 	// Empty is keep, unless the systems state different heights.
 	Heights string
 	Inverse bool
+	// Epoch is that of the coordinates in decimal years, for a time-dependent set.
+	Epoch *float64
 	// Force takes a grid or an exported set that is not plausible.
 	Force bool
 }
@@ -60,7 +62,15 @@ func (o Order) Route() (*Route, error) {
 	case o.Grid != "":
 		r.set, err = o.gridSet()
 	case r.set == nil && (o.From.Datum() != o.To.Datum() || o.From.Kind() == geodesy.Local && r.heights == nil):
-		r.set, err = defaultSet(o.From, o.To)
+		r.set, err = defaultSet(o.From, o.To, o.Epoch)
+		o.Epoch = nil
+	}
+	switch {
+	case err != nil || o.Epoch == nil:
+	case r.set == nil:
+		err = fmt.Errorf("no set that changes with time leads from %s to %s, so there is no use for an epoch", o.From, o.To)
+	default:
+		r.set, err = paramset.Derive(r.set.SourceDatum, o.Epoch, r.set.Set)
 	}
 	if err != nil {
 		return nil, err
@@ -86,6 +96,9 @@ func (o Order) Route() (*Route, error) {
 		options.Set = r.set.Position
 	}
 	r.Transformer, err = geodesy.NewTransformer(o.From, o.To, options)
+	if _, timed := errors.AsType[*geodesy.EpochError](err); timed {
+		err = fmt.Errorf("%w; give it as a decimal year, such as --epoch 2024.5", err)
+	}
 	return r, err
 }
 
@@ -109,7 +122,7 @@ func (o Order) namedSet() (*paramset.Built, error) {
 			return nil, fmt.Errorf("%s changes only heights; pass it as --heights", o.Set)
 		}
 		return set, err
-	case strings.EqualFold(filepath.Ext(o.Set), ".gsb"):
+	case isGridFile(o.Set):
 		return nil, fmt.Errorf("pass a grid as --grid %s", o.Set)
 	}
 	set, err := BuiltinSet(o.Set)
@@ -128,11 +141,21 @@ func (o Order) gridSet() (*paramset.Built, error) {
 	if err != nil {
 		return nil, err
 	}
-	if paramset.GridMethod(o.Grid, data) == paramset.GTX {
-		return nil, fmt.Errorf("%s holds heights; pass it as --heights", o.Grid)
-	}
+	errHeights := fmt.Errorf("%s holds heights; pass it as --heights", o.Grid)
 	load := func(source, target *geodesy.System) (*paramset.Built, error) {
-		return paramset.FromGrid(filepath.Base(o.Grid), paramset.GridFile{Path: o.Grid, Data: data, Source: source, Target: target})
+		set, err := paramset.FromGrid(filepath.Base(o.Grid), paramset.GridFile{Path: o.Grid, Data: data, Source: source, Target: target})
+		if err == nil && set.Heights != nil {
+			return nil, errHeights
+		}
+		return set, err
+	}
+	switch paramset.GridMethod(o.Grid, data) {
+	case paramset.GTX:
+		return nil, errHeights
+	case paramset.GeoTIFF, paramset.Tinshift:
+		if set, err := load(nil, nil); !errors.Is(err, paramset.ErrNoSystems) {
+			return set, err
+		}
 	}
 	if o.From.SameDatum(o.To) {
 		// WGS 84 and ETRS89 differ in their ellipsoids.
@@ -171,7 +194,11 @@ func (o Order) geoidSystem() *geodesy.System {
 	return nil
 }
 
-// ReadHeights reads an exported height set, or a geoid over the ellipsoid of the given system.
+func isGridFile(path string) bool {
+	return slices.Contains([]string{".gsb", ".gtx", ".tif", ".tiff"}, strings.ToLower(filepath.Ext(path)))
+}
+
+// ReadHeights reads an exported height set or a height grid. A grid that states no system is looked up in the given one.
 func ReadHeights(path string, system *geodesy.System) (*paramset.Built, error) {
 	switch {
 	case IsSetFile(path):
@@ -180,63 +207,26 @@ func ReadHeights(path string, system *geodesy.System) (*paramset.Built, error) {
 			return nil, fmt.Errorf("%s is not a height set; pass it as --parameter-set", path)
 		}
 		return set, err
-	case paramset.GridMethod(path, nil) != paramset.GTX:
-		return nil, fmt.Errorf("heights are keep, ellipsoidal, a geoid (.gtx) or a height set (.json), not %q", path)
-	case system == nil:
-		return nil, fmt.Errorf("a geoid is taken to be on ETRS89, and no system here is; if %s is on another datum, name that with --grid-from", path)
+	case !isGridFile(path):
+		return nil, fmt.Errorf("heights are keep, ellipsoidal, a geoid (.gtx or .tif) or a height set (.json), not %q", path)
 	}
 	data, err := ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	set, err := paramset.FromGrid(filepath.Base(path), paramset.GridFile{Path: path, Data: data, Source: system, Target: system, Undulation: true})
-	if err == nil && set.Heights == nil {
-		return nil, fmt.Errorf("%s is an NTv2 grid, which shifts positions; pass it as --grid", path)
+	file := paramset.GridFile{Path: path, Data: data, Undulation: true}
+	set, err := paramset.FromGrid(filepath.Base(path), file)
+	if errors.Is(err, paramset.ErrNoSystems) && system != nil {
+		file.Source, file.Target = system, system
+		set, err = paramset.FromGrid(filepath.Base(path), file)
+	}
+	switch {
+	case paramset.GridMethod(path, data) == paramset.NTv2 || err == nil && set.Heights == nil:
+		return nil, fmt.Errorf("%s is no grid of heights; if it shifts positions, pass it as --grid", path)
+	case errors.Is(err, paramset.ErrNoSystems):
+		return nil, fmt.Errorf("a geoid is taken to be on ETRS89, and no system here is; if %s is on another datum, name that with --grid-from", path)
 	}
 	return set, err
-}
-
-// officialGrids has the same entries as the SQL function _grid_advice.
-var officialGrids = map[[2]geodesy.Datum]string{
-	{geodesy.DHDN, geodesy.ETRS89}:       "BETA2007.gsb",
-	{geodesy.CH1903, geodesy.CH1903Plus}: "CHENYX06a.gsb",
-	{geodesy.CH1903, geodesy.ETRS89}:     "CHENYX06_etrs.gsb",
-}
-
-func defaultSet(from, to *geodesy.System) (*paramset.Built, error) {
-	a, b := from.Datum(), to.Datum()
-	sets, defaults := paramset.Builtin()
-	if i := slices.IndexFunc(sets, func(s *paramset.Set) bool { return defaults[s.Name] && s.Joins(a, b) }); i >= 0 {
-		return sets[i].Build()
-	}
-	if a == geodesy.UnknownDatum || b == geodesy.UnknownDatum {
-		return nil, errors.New("the PROJ string names no datum; add +datum= with DHDN, MGI, ETRS89, CH1903, CH1903+ or ED50")
-	}
-	label := func(s *geodesy.System) string {
-		if s.Kind() == geodesy.Local {
-			return "a local system"
-		}
-		return fmt.Sprintf("%s (%s)", s.Datum(), s)
-	}
-	text := fmt.Sprintf("no default set leads from %s to %s.", label(from), label(to))
-	if file := cmp.Or(officialGrids[[2]geodesy.Datum{a, b}], officialGrids[[2]geodesy.Datum{b, a}]); file != "" {
-		text += fmt.Sprintf("\nThe official grid is %s, in the package proj-data: add --grid /usr/share/proj/%[1]s", file)
-	}
-	if names := candidates(from, to); names != "" {
-		text += "\nThese built-in sets can be named with --parameter-set: " + names
-	}
-	return nil, errors.New(text + "\npgtransd fit --save FILE derives a set from control points, for use with --parameter-set FILE")
-}
-
-func candidates(from, to *geodesy.System) string {
-	var names []string
-	sets, _ := paramset.Builtin()
-	for _, s := range sets {
-		if s.Joins(from.Datum(), to.Datum()) {
-			names = append(names, fmt.Sprintf("%s (%g m)", s.Name, *s.Accuracy))
-		}
-	}
-	return strings.Join(names, ", ")
 }
 
 // String names the systems and the sets.

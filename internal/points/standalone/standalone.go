@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -124,7 +123,7 @@ func readAll(name string, r io.Reader) ([]byte, error) {
 // IsSetFile reports whether a set is named by the path of its JSON.
 func IsSetFile(name string) bool { return strings.EqualFold(filepath.Ext(name), ".json") }
 
-// ReadSet reads an exported set.
+// ReadSet reads an exported set, or a tinshift file that states its systems.
 func ReadSet(path string) (*paramset.Built, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -140,19 +139,12 @@ func ReadSetFrom(name string, r io.Reader) (*paramset.Built, error) {
 	if err != nil {
 		return nil, err
 	}
+	if paramset.GridMethod(name, data) == paramset.Tinshift {
+		return paramset.FromGrid(filepath.Base(name), paramset.GridFile{Path: name, Data: data})
+	}
 	set, err := paramset.ReadJSON(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return set, nil
-}
-
-// BuiltinSet returns nil if no built-in set has the name.
-func BuiltinSet(name string) (*paramset.Built, error) {
-	sets, _ := paramset.Builtin()
-	i := slices.IndexFunc(sets, func(s *paramset.Set) bool { return s.Name == name })
-	if i < 0 {
-		return nil, nil
-	}
-	return sets[i].Build()
 }

@@ -23,6 +23,7 @@ const (
 	Pipeline Format = "proj"
 	NTv2     Format = "ntv2"
 	GTX      Format = "gtx"
+	GeoTIFF  Format = "geotiff"
 	Tinshift Format = "tinshift"
 )
 
@@ -95,7 +96,7 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 	if !(j.Tolerance >= 1e-4 && j.Tolerance <= 10) || !(j.Margin >= 0 && j.Margin <= 1e6) {
 		return nil, errors.New("the tolerance must lie between 0.0001 and 10 m, and the margin between 0 and 1,000,000 m")
 	}
-	if (j.Format == NTv2 || j.Format == GTX) && strings.Contains(j.Path, ",") {
+	if j.Format != Pipeline && j.Format != Tinshift && strings.Contains(j.Path, ",") {
 		return nil, fmt.Errorf("PROJ would read the comma in %q as the end of the grid's name; choose another path", j.Path)
 	}
 	if _, err := geodesy.NewTransformer(j.From, j.To, geodesy.Options{Set: j.Set.Position, HeightSet: j.Set.Heights, Heights: j.Heights}); err != nil {
@@ -131,10 +132,15 @@ func Export(ctx context.Context, r Request) (*Result, error) {
 // Formats lists the forms in which a set can leave.
 func Formats(s *paramset.Built) []Format {
 	switch {
-	case s.Method == paramset.NTv2:
-		return []Format{Pipeline, NTv2}
-	case s.Method == paramset.GTX:
-		return []Format{Pipeline, GTX}
+	case s.IsGrid():
+		return []Format{Pipeline, Format(s.Method)}
+	case s.Mesh != nil:
+		return []Format{Tinshift}
+	case s.Links != nil:
+		if s.Heights != nil || slices.ContainsFunc(s.Links, func(l paramset.Link) bool { return !slices.Contains(Formats(l.Built), Pipeline) }) {
+			return nil
+		}
+		return []Format{Pipeline}
 	case s.Fit == nil:
 		return []Format{Pipeline, NTv2}
 	}
@@ -156,6 +162,8 @@ func (j *job) run() error {
 	s := j.Set
 	formats := Formats(s)
 	switch {
+	case len(formats) == 0 && s.Links != nil:
+		return fmt.Errorf("the chain %q has no pipeline; export its parts one by one, or move it as JSON", s.Name)
 	case len(formats) == 0:
 		return fmt.Errorf("PROJ has no form for the distribution of %q, a spatial fit with a local side; fit it with distribution none, "+
 			"or move it as JSON", s.Name)
@@ -174,10 +182,14 @@ func (j *job) run() error {
 	case s.IsGrid():
 		j.storedGrid()
 		return nil
+	case s.Links != nil:
+		return j.chain()
 	case j.Format != Pipeline && s.Heights == nil && j.solid():
 		return fmt.Errorf("%s moves only the plan position; export it between plane or geographic systems (--from, --to) and with --heights keep", j.Format)
 	case j.Format == NTv2:
 		return j.ntv2()
+	case s.Mesh != nil:
+		return j.givenTriangles()
 	case j.Format == Tinshift:
 		return j.tinshift()
 	case s.Fit != nil:
@@ -196,19 +208,4 @@ func (j *job) solid() bool {
 
 func (j *job) transformer(from, to *geodesy.System, heights geodesy.Heights) (*geodesy.Transformer, error) {
 	return geodesy.NewTransformer(from, to, geodesy.Options{Set: j.Set.Position, HeightSet: j.Set.Heights, Heights: heights})
-}
-
-// storedGrid needs no measuring: PROJ interpolates the same nodes in the same way.
-func (j *job) storedGrid() {
-	if j.Format == Pipeline {
-		j.Path = j.Set.GridFile
-		j.Notes = append(j.Notes, fmt.Sprintf("PROJ has to find %q in its data folder; --format %s -o FILE writes the grid.", j.Path, j.Set.Method))
-	} else {
-		j.File, j.Contents = j.Set.Grid, "the file that was loaded"
-	}
-	operation := "+proj=hgridshift"
-	if j.Set.Method == paramset.GTX {
-		operation = "+proj=vgridshift +multiplier=1"
-	}
-	j.steps = slices.Concat(toRadians(j.From), one(operation+" +grids="+quote(j.Path)), toRadians(j.To).reversed())
 }

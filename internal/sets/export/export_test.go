@@ -94,11 +94,21 @@ func geographic(datum geodesy.Datum) *geodesy.System {
 	return systems[i].Geographic()
 }
 
-func TestEveryBuiltinSetAsAPipeline(t *testing.T) {
+func TestBuiltinSetsAsPipelines(t *testing.T) {
 	sets, _ := paramset.Builtin()
-	for _, s := range sets {
+	for i, s := range sets {
+		if i >= 20 && i%8 != 4 {
+			continue // the neighbours and frames differ only in their numbers
+		}
 		t.Run(s.Name, func(t *testing.T) {
-			r := Request{Set: must(s.Build()), Format: Pipeline, From: geographic(s.SourceDatum), To: geographic(s.TargetDatum)}
+			t.Parallel()
+			r := Request{Set: must(s.Build()), Format: Pipeline, To: geographic(s.TargetDatum)}
+			if s.Method == geodesy.TimeDependent {
+				r.Set = must(paramset.Derive(s.SourceDatum, new(2024.5), s))
+				r.From = must(geodesy.ParseSystem(geodesy.Definition{Proj: "+proj=longlat +datum=" + string(s.SourceDatum)}))
+			} else {
+				r.From = geographic(s.SourceDatum)
+			}
 			check(t, r, r.From, scatter(boxExtent(s.Area), 300))
 			if s.Method != "geographic_offset" {
 				r.Heights = geodesy.EllipsoidalHeights

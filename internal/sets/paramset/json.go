@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/grid"
 )
 
@@ -61,11 +62,22 @@ func ReadJSON(data []byte) (*Built, error) {
 	switch {
 	case b.Kind != Position && b.Kind != Height || (b.Kind == Height) != (b.Heights != nil) || b.Fit != nil && string(b.Fit.Model) != b.Method:
 		return nil, fmt.Errorf("the set is damaged: kind %q and method %q contradict its parameters", b.Kind, b.Method)
-	case b.Kind == Position && b.Source != nil && (b.Source.Datum() != b.SourceDatum || b.Target.Datum() != b.TargetDatum):
+	case b.Kind == Position && b.Source != nil && (b.Source.Datum() != canonical(b.SourceDatum) || b.Target.Datum() != canonical(b.TargetDatum)):
 		return nil, fmt.Errorf("the set is damaged: it names the datums %q and %q, but its parameters are for %q and %q",
 			b.SourceDatum, b.TargetDatum, b.Source.Datum(), b.Target.Datum())
 	case !b.IsGrid() && b.Grid != nil:
 		return nil, fmt.Errorf("the set is damaged: method %q takes no grid", b.Method)
 	}
+	if names, err := b.PartNames(); err != nil || len(names) != len(b.Parts) {
+		return nil, errors.New("the set is damaged: it holds other parts than its parameters name")
+	}
 	return b, nil
+}
+
+// canonical follows a frame that an earlier release took for a datum of its own.
+func canonical(d geodesy.Datum) geodesy.Datum {
+	if d == "" {
+		return d
+	}
+	return d.Canonical()
 }

@@ -1,10 +1,8 @@
 package paramset
 
 import (
+	"cmp"
 	"encoding/json"
-	"fmt"
-	"path/filepath"
-	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
@@ -14,7 +12,7 @@ import (
 // Builtin returns the published sets that need no file, and the names of the defaults among them.
 func Builtin() (sets []*Set, defaults map[string]bool) {
 	defaults = map[string]bool{}
-	for _, spec := range geodesy.BuiltinSets() {
+	for _, spec := range append(geodesy.BuiltinSets(), geodesy.FrameSets()...) {
 		sets = append(sets, &Set{
 			Name: spec.Name, Kind: Position, SourceDatum: spec.Source, TargetDatum: spec.Target,
 			Method: spec.Method, Parameters: spec.Parameters, Accuracy: &spec.Accuracy, Area: spec.Area, Origin: spec.Origin,
@@ -44,6 +42,13 @@ func FromFit(name string, t *fit.Transformation, source, target *geodesy.System)
 	s := &Set{Name: name, Kind: Position, Method: string(t.Model), Accuracy: &t.Accuracy, Area: t.Bounds(), Origin: "fitted to control points"}
 	if t.Model.Dimensions() == 1 {
 		s.Kind = Height
+		to := target.Heights()
+		if t.Undulation {
+			to = geodesy.Ellipsoidal
+		}
+		if source.Levelled() && to != source.Heights() && (t.Undulation || target.Levelled()) {
+			s.SourceHeights, s.TargetHeights = source.Heights(), to
+		}
 	}
 	s.setSystems(source, target)
 	var err error
@@ -51,43 +56,26 @@ func FromFit(name string, t *fit.Transformation, source, target *geodesy.System)
 	return s, err
 }
 
-// GridFile is a grid and what its format does not say.
-type GridFile struct {
-	Path string
-	Data []byte
-	// Source and Target stand for their datums. A GTX grid has only Source.
-	Source, Target *geodesy.System
-	Undulation     bool
-	Accuracy       *float64
+// OfficialGrid is a grid that is not loaded, with the set that it would make.
+type OfficialGrid struct {
+	Set *Set
+	grid.Published
 }
 
-// GridMethod tells NTv2 from GTX. GTX has no signature, so a file is only taken for one by its name.
-func GridMethod(path string, data []byte) string {
-	if strings.EqualFold(filepath.Ext(path), ".gtx") && !grid.IsNTv2(data) {
-		return GTX
-	}
-	return NTv2
-}
-
-// FromGrid checks a grid against its systems and returns it as a set.
-func FromGrid(name string, g GridFile) (*Built, error) {
-	file := strings.ToValidUTF8(filepath.Base(g.Path), "_")
-	s := &Set{Name: name, Kind: Position, Method: GridMethod(g.Path, g.Data), Accuracy: g.Accuracy, Origin: file, Grid: g.Data}
-	if s.Method == GTX {
-		if g.Target != nil && g.Target.Datum() != g.Source.Datum() {
-			return nil, fmt.Errorf("%s holds heights on one datum, so it cannot lead from %s to %s", g.Path, g.Source, g.Target)
+// OfficialGrids returns [grid.Catalogue].
+func OfficialGrids() (grids []OfficialGrid) {
+	for _, p := range grid.Catalogue() {
+		s := &Set{Name: p.Name, Kind: Position, Area: &p.Area, Origin: p.File + ": " + p.Region}
+		source, _ := geodesy.BuiltinSystem(p.From)
+		target, _ := geodesy.BuiltinSystem(cmp.Or(p.To, p.From))
+		s.setSystems(source, target)
+		if p.Heights != "" {
+			s.Kind, s.SourceHeights, s.TargetHeights = Height, p.Heights, geodesy.Ellipsoidal
 		}
-		s.Kind, g.Target = Height, g.Source
+		if p.Accuracy > 0 {
+			s.Accuracy = &p.Accuracy
+		}
+		grids = append(grids, OfficialGrid{s, p})
 	}
-	s.setSystems(g.Source, g.Target)
-	b := &Built{Set: s, Source: g.Source, Target: g.Target, GridFile: file}
-	bounds, err := b.readGrid(g.Undulation)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", g.Path, err)
-	}
-	s.Area = &bounds
-	s.Parameters, err = json.Marshal(GridParameters{
-		File: file, SHA256: digest(g.Data), Source: g.Source.Definition(), Target: g.Target.Definition(), Undulation: g.Undulation && s.Method == GTX,
-	})
-	return b, err
+	return grids
 }

@@ -4,15 +4,16 @@ package paramset
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"math"
+	"slices"
+	"strings"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
 	"github.com/pgtrans/pgtrans/geodesy/grid"
+	"github.com/pgtrans/pgtrans/geodesy/mesh"
 )
 
 // The kinds of set.
@@ -21,13 +22,16 @@ const (
 	Height   = "height"
 )
 
-// The methods of grids. A fit's method is its model, and any other is that of a [geodesy.SetSpec].
+// The methods of files, and of a set of sets. A fit's method is its model, and any other is that of a [geodesy.SetSpec].
 const (
-	NTv2 = "ntv2"
-	GTX  = "gtx"
+	NTv2     = "ntv2"
+	GTX      = "gtx"
+	GeoTIFF  = "geotiff"
+	Tinshift = "tinshift"
+	Chain    = "chain"
 )
 
-// Set is a row of pgtrans.parameter_set, with the file of a grid.
+// Set is a row of pgtrans.parameter_set, with the file of a grid and the parts of a chain.
 type Set struct {
 	Name        string          `json:"name"`
 	Kind        string          `json:"kind"`
@@ -41,33 +45,59 @@ type Set struct {
 	Origin      string          `json:"origin"`
 	Parameters  json.RawMessage `json:"parameters"`
 	Grid        []byte          `json:"grid,omitempty"`
+	// Raster, if set, stands in for Grid.
+	Raster *grid.Raster `json:"-"`
+	// SourceHeights and TargetHeights name the heights that a height set joins. Both are empty if that is not known.
+	SourceHeights string `json:"source_heights,omitempty"`
+	TargetHeights string `json:"target_heights,omitempty"`
+	// Parts are the sets of [Set.PartNames].
+	Parts []*Set `json:"parts,omitempty"`
 }
 
 // IsGrid reports whether the set needs Grid.
-func (s *Set) IsGrid() bool { return s.Method == NTv2 || s.Method == GTX }
+func (s *Set) IsGrid() bool { return slices.Contains([]string{NTv2, GTX, GeoTIFF, Tinshift}, s.Method) }
+
+// Ends names the datums or heights that the set joins.
+func (s *Set) Ends() string {
+	label := func(d geodesy.Datum) string { return cmp.Or(string(d), "a local system") }
+	switch {
+	case s.SourceHeights != "":
+		return s.SourceHeights + " to " + s.TargetHeights
+	case s.Kind == Height:
+		return "heights on " + label(s.SourceDatum)
+	}
+	return label(s.SourceDatum) + " to " + label(s.TargetDatum)
+}
+
+// Region names where the set holds: as the official grid with about its area, else by the end of its origin, else by its area.
+func (s *Set) Region() string {
+	for _, g := range grid.Catalogue() {
+		if a, b := s.Area, g.Area; a != nil && max(math.Abs(a.West-b.West), math.Abs(a.South-b.South), math.Abs(a.East-b.East), math.Abs(a.North-b.North)) < 0.21 {
+			return g.Region
+		}
+	}
+	if i := strings.LastIndex(s.Origin, ": "); i >= 0 {
+		return s.Origin[i+2:]
+	} else if s.Area == nil {
+		return ""
+	}
+	return s.box()
+}
+
+func (s *Set) box() string {
+	return fmt.Sprintf("longitude %.2f to %.2f, latitude %.2f to %.2f", s.Area.West, s.Area.East, s.Area.South, s.Area.North)
+}
 
 // String describes the set in one line.
 func (s *Set) String() string {
-	label := func(d geodesy.Datum) string { return cmp.Or(string(d), "a local system") }
-	text := fmt.Sprintf("%q: %s from %s to %s", s.Name, s.Method, label(s.SourceDatum), label(s.TargetDatum))
-	if s.Kind == Height {
-		text = fmt.Sprintf("%q: %s heights on %s", s.Name, s.Method, label(s.SourceDatum))
+	text := fmt.Sprintf("%q: %s from %s", s.Name, s.Method, s.Ends())
+	if s.Kind == Height && s.SourceHeights == "" {
+		text = fmt.Sprintf("%q: %s %s", s.Name, s.Method, s.Ends())
 	}
-	if a := s.Area; a != nil {
-		text += fmt.Sprintf(", for longitude %.2f to %.2f, latitude %.2f to %.2f", a.West, a.East, a.South, a.North)
+	if s.Area != nil {
+		text += ", for " + s.box()
 	}
 	return text
-}
-
-// GridParameters are the parameters of a grid.
-type GridParameters struct {
-	File   string             `json:"file"` // the name that it was loaded from
-	SHA256 string             `json:"sha256"`
-	Source geodesy.Definition `json:"source"`
-	Target geodesy.Definition `json:"target"`
-	// Undulation says that a GTX grid leads from levelled to ellipsoidal
-	// heights, not to other levelled ones.
-	Undulation bool `json:"undulation,omitempty"`
 }
 
 // Built is a set that is ready for use.
@@ -81,20 +111,29 @@ type Built struct {
 	// Fit is nil unless the set was fitted, and GridFile empty unless it is a grid.
 	Fit      *fit.Transformation
 	GridFile string
-	// misfit is what an NTv2 grid's own shifts say against its datums.
+	// Nodes are those of a grid, Mesh is a triangulation or a fit over given triangles, and Links are a chain.
+	Nodes *grid.Raster
+	Mesh  *mesh.Mesh
+	Links []Link
+	// misfit is what a grid's own shifts say against its datums.
 	misfit error
 }
 
 // CheckPlausible returns an error if the set probably has a sign or its
 // direction reversed. A fit has its control points to vouch for it.
 func (b *Built) CheckPlausible() error {
-	if b.Position == nil || b.Fit != nil || b.misfit != nil {
+	for _, link := range b.Links {
+		if err := link.CheckPlausible(); err != nil {
+			return err
+		}
+	}
+	if b.Position == nil || b.Fit != nil || b.Links != nil || b.misfit != nil {
 		return b.misfit
 	}
 	return b.Position.CheckPlausible(b.Area)
 }
 
-// Build checks the set and prepares it for use.
+// Build checks the set and prepares it for use. It is where the kinds of set part.
 func (s *Set) Build() (*Built, error) {
 	b := &Built{Set: s}
 	var err error
@@ -103,19 +142,33 @@ func (s *Set) Build() (*Built, error) {
 		if err = b.buildGrid(); err != nil {
 			err = fmt.Errorf("grid %q: %w", s.Name, err)
 		}
+	case s.Method == Chain:
+		if err = b.buildChain(); err != nil {
+			err = fmt.Errorf("chain %q: %w", s.Name, err)
+		}
 	case fit.Model(s.Method).Dimensions() > 0:
 		err = b.buildFit()
 	default:
-		b.Position, err = geodesy.SetSpec{
-			Name: s.Name, Source: s.SourceDatum, Target: s.TargetDatum,
-			Method: s.Method, Parameters: s.Parameters, Accuracy: s.accuracy(), Area: s.Area,
-		}.Build()
+		b.Position, err = s.spec().Build()
 	}
 	if err != nil {
 		return nil, err
 	}
 	b.directBySRIDs()
+	b.nameHeights()
 	return b, nil
+}
+
+func (s *Set) spec() geodesy.SetSpec {
+	return geodesy.SetSpec{
+		Name: s.Name, Source: s.SourceDatum, Target: s.TargetDatum, Method: s.Method, Parameters: s.Parameters, Accuracy: s.accuracy(), Area: s.Area,
+	}
+}
+
+func (b *Built) nameHeights() {
+	if b.Heights != nil {
+		b.Heights.FromHeights, b.Heights.ToHeights = b.SourceHeights, b.TargetHeights
+	}
 }
 
 // directBySRIDs gives a set within one datum its direction, unless its
@@ -158,57 +211,11 @@ func (b *Built) buildFit() (err error) {
 	}
 	if b.Fit.Model.Dimensions() == 1 {
 		b.Heights, err = b.Fit.HeightSet(b.Name)
-	} else {
-		b.Position, err = b.Fit.Set(b.Name)
+	} else if b.Position, err = b.Fit.Set(b.Name); err == nil {
+		b.Mesh, err = b.Fit.Mesh()
 	}
 	if err != nil {
 		return err
 	}
 	return b.parseSystems(b.Fit.Source, b.Fit.Target)
-}
-
-func (b *Built) buildGrid() error {
-	var p GridParameters
-	if err := json.Unmarshal(b.Parameters, &p); err != nil {
-		return err
-	}
-	if digest(b.Grid) != p.SHA256 {
-		return errors.New("its file is missing or damaged: the SHA-256 differs from the one at loading")
-	}
-	if err := b.parseSystems(p.Source, p.Target); err != nil {
-		return err
-	}
-	b.GridFile = p.File
-	_, err := b.readGrid(p.Undulation)
-	return err
-}
-
-func (b *Built) readGrid(undulation bool) (bounds geodesy.Box, err error) {
-	if b.Method == NTv2 {
-		shift, err := grid.ParseNTv2(b.Grid)
-		if err != nil {
-			return bounds, err
-		}
-		var official float64
-		if official, b.misfit = shift.Recognise(b.Source.Datum(), b.Target.Datum()); b.Accuracy == nil && official > 0 {
-			b.Accuracy = &official
-		}
-		b.Position, err = shift.Set(b.Name, b.Source, b.Target, b.accuracy())
-		return shift.Bounds(), err
-	}
-	surface, err := grid.ParseGTX(b.Grid)
-	if err != nil {
-		return bounds, err
-	}
-	kind := geodesy.HeightOffset
-	if undulation {
-		kind = geodesy.Undulation
-	}
-	b.Heights, err = surface.HeightSet(b.Name, b.Source, kind)
-	return surface.Bounds(), err
-}
-
-func digest(data []byte) string {
-	sum := sha256.Sum256(data)
-	return hex.EncodeToString(sum[:])
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/pgtrans/pgtrans/repository"
 )
 
-// A transformer's tiles and a set's grid take a few megabytes each.
+// A transformer's tiles take a few megabytes, and the blocks of a grid at most 35.
 const (
 	routesKept = 16
 	setsKept   = 8
@@ -97,6 +97,7 @@ func (c *Cache) build(ctx context.Context, text json.RawMessage) (*Route, error)
 		HeightSet      *setRef `json:"height_set"`
 		Heights        string
 		Inverse        bool
+		ReverseHeights bool `json:"reverse_heights"`
 	}
 	if err := json.Unmarshal(text, &recipe); err != nil {
 		return nil, err
@@ -110,7 +111,7 @@ func (c *Cache) build(ctx context.Context, text json.RawMessage) (*Route, error)
 		return nil, err
 	}
 	route := &Route{}
-	options := geodesy.Options{Inverse: recipe.Inverse, CheckHeights: recipe.Heights != "keep" || recipe.HeightSet != nil}
+	options := geodesy.Options{Inverse: recipe.Inverse, ReverseHeights: recipe.ReverseHeights, CheckHeights: recipe.Heights != "keep" || recipe.HeightSet != nil}
 	if recipe.Heights == "ellipsoidal" {
 		options.Heights = geodesy.EllipsoidalHeights
 	}

@@ -18,9 +18,9 @@ type Loaded struct {
 	Doubt error
 }
 
-// Load builds a set from its row, and keeps nothing that results do not need.
+// Load builds a set from its row, and keeps nothing that results do not need. A grid reads its blocks through store as it is used.
 func Load(ctx context.Context, store repository.Store, row repository.ParameterSet) (Loaded, error) {
-	built, err := build(ctx, store, row)
+	built, err := reader{store, true}.build(ctx, row)
 	if err != nil {
 		return Loaded{}, err
 	}
@@ -33,23 +33,56 @@ func Named(ctx context.Context, store repository.Store, name string) (*paramset.
 	if err != nil {
 		return nil, err
 	}
-	return build(ctx, store, row)
+	return reader{store, false}.build(ctx, row)
 }
 
-func build(ctx context.Context, store repository.Store, row repository.ParameterSet) (*paramset.Built, error) {
-	set := &paramset.Set{
+type reader struct {
+	store repository.Store
+	// byBlocks leaves a grid's file in the database.
+	byBlocks bool
+}
+
+// deepestPart is that of a chain of heights, which is looked up through a chain. It also ends a loop.
+const deepestPart = 3
+
+func (r reader) read(ctx context.Context, row repository.ParameterSet, depth int) (set *paramset.Set, err error) {
+	set = &paramset.Set{
 		Name: row.Name, Kind: row.Kind, SourceDatum: geodesy.Datum(row.SourceDatum), TargetDatum: geodesy.Datum(row.TargetDatum),
 		SourceSRID: row.SourceSRID, TargetSRID: row.TargetSRID, Method: row.Method, Parameters: row.Parameters,
-		Accuracy: row.Accuracy, Origin: row.Origin,
+		Accuracy: row.Accuracy, Origin: row.Origin, SourceHeights: row.SourceHeights, TargetHeights: row.TargetHeights,
 	}
 	if a := row.Area; a != nil {
 		set.Area = &geodesy.Box{West: a[0], South: a[1], East: a[2], North: a[3]}
 	}
 	if set.IsGrid() {
-		var err error
-		if set.Grid, err = store.Grid(ctx, row.ID); err != nil {
+		if r.byBlocks {
+			set.Raster, err = storedRaster(ctx, r.store, row)
+		}
+		if set.Raster == nil && err == nil {
+			set.Grid, err = r.store.Grid(ctx, row.ID)
+		}
+		return set, err
+	}
+	names, err := set.PartNames()
+	if err != nil || len(names) > 2*geodesy.MaxLinks || names != nil && depth == deepestPart {
+		return nil, fmt.Errorf("parameter set %q is damaged: its parts are too many or no list of names", row.Name)
+	}
+	set.Parts = make([]*paramset.Set, len(names))
+	for i, name := range names {
+		if row, err = r.store.SetNamed(ctx, name); err == nil {
+			set.Parts[i], err = r.read(ctx, row, depth+1)
+		}
+		if err != nil {
 			return nil, err
 		}
+	}
+	return set, nil
+}
+
+func (r reader) build(ctx context.Context, row repository.ParameterSet) (*paramset.Built, error) {
+	set, err := r.read(ctx, row, 0)
+	if err != nil {
+		return nil, err
 	}
 	built, err := set.Build()
 	if err == nil && (built.Heights != nil) != (row.Kind == paramset.Height) {
@@ -63,30 +96,4 @@ func build(ctx context.Context, store repository.Store, row repository.Parameter
 		built.Position, err = built.Position.BetweenDefinitions(*ends)
 	}
 	return built, err
-}
-
-func rowOf(set *paramset.Set, isDefault bool) repository.ParameterSet {
-	row := repository.ParameterSet{
-		Name: set.Name, Kind: set.Kind, SourceDatum: string(set.SourceDatum), TargetDatum: string(set.TargetDatum),
-		SourceSRID: set.SourceSRID, TargetSRID: set.TargetSRID, Method: set.Method, Parameters: set.Parameters,
-		Accuracy: set.Accuracy, Origin: set.Origin, Default: isDefault,
-	}
-	if a := set.Area; a != nil {
-		row.Area = &[4]float64{a.West, a.South, a.East, a.North}
-	}
-	return row
-}
-
-// Add stores a set and its grid in one transaction, and returns its id.
-func Add(ctx context.Context, db *repository.DB, set *paramset.Set, isDefault bool) (id int32, err error) {
-	if set.SourceDatum == geodesy.UnknownDatum || set.TargetDatum == geodesy.UnknownDatum {
-		return 0, fmt.Errorf("set %q was made for a PROJ string that names no datum, so no SRID would match it; make it again with +datum= or an SRID", set.Name)
-	}
-	err = db.InTransaction(ctx, func(store repository.Store) error {
-		if id, err = store.AddSet(ctx, rowOf(set, isDefault), 0); err != nil {
-			return err
-		}
-		return store.AddGrid(ctx, id, set.Grid)
-	})
-	return id, err
 }

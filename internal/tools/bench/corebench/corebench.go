@@ -8,6 +8,7 @@
 package corebench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -52,6 +53,7 @@ type benchCase struct {
 	shift          string      // PROJ's steps between the two projections
 	area           geodesy.Box // over which the parcels or points are scattered
 	perCall        int         // vertices
+	pipeline       string      // if set, all of PROJ's work
 }
 
 func cases(c Config) ([]benchCase, error) {
@@ -66,9 +68,9 @@ func cases(c Config) ([]benchCase, error) {
 		"+rx=5.137 +ry=1.474 +rz=5.297 +s=2.4232 +convention=position_vector +step +inv +proj=cart +ellps=GRS80"
 	m34 := geodesy.Box{West: 14.84, South: 46.5, East: 17.1, North: 49}
 	all := []benchCase{
-		{"Gauss-Krüger to UTM with Helmert, rings of 25", 31256, 25833, geodesy.Options{Set: helmert}, steps, m34, ringVertices},
-		{"The same, scattered single points", 31256, 25833, geodesy.Options{Set: helmert}, steps, m34, 1},
-		{"The same, exact path", 31256, 25833, geodesy.Options{Set: helmert, Exact: true}, steps, m34, ringVertices},
+		{"Gauss-Krüger to UTM with Helmert, rings of 25", 31256, 25833, geodesy.Options{Set: helmert}, steps, m34, ringVertices, ""},
+		{"The same, scattered single points", 31256, 25833, geodesy.Options{Set: helmert}, steps, m34, 1, ""},
+		{"The same, exact path", 31256, 25833, geodesy.Options{Set: helmert, Exact: true}, steps, m34, ringVertices, ""},
 	}
 	if c.BeTA2007 == "" {
 		return all, nil
@@ -79,7 +81,7 @@ func cases(c Config) ([]benchCase, error) {
 	}
 	return append(all, benchCase{
 		"Gauss-Krüger to UTM with BeTA2007, rings of 25", 31467, 25832, geodesy.Options{Set: beta},
-		"+step +proj=hgridshift +grids=" + c.BeTA2007, geodesy.Box{West: 7.5, South: 48, East: 10.5, North: 54}, ringVertices,
+		"+step +proj=hgridshift +grids=" + c.BeTA2007, geodesy.Box{West: 7.5, South: 48, East: 10.5, North: 54}, ringVertices, "",
 	}), nil
 }
 
@@ -125,6 +127,11 @@ func Run(ctx context.Context, c Config) ([]Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	triangles, err := triangleCases(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
+	all = append(all, triangles...)
 	results := make([]Result, len(all))
 	for i, b := range all {
 		if results[i], err = b.measure(ctx, c, proj); err != nil {
@@ -144,7 +151,7 @@ func (b benchCase) measure(ctx context.Context, c Config, proj projTimer) (Resul
 	if err != nil {
 		return result, err
 	}
-	pipeline := "+proj=pipeline +step +inv " + source.ProjString() + " " + b.shift + " +step " + target.ProjString()
+	pipeline := cmp.Or(b.pipeline, "+proj=pipeline +step +inv "+source.ProjString()+" "+b.shift+" +step "+target.ProjString())
 	var ours, theirs []time.Duration
 	for range c.Runs {
 		want, spent, err := proj.run(ctx, pipeline, input)

@@ -8,11 +8,12 @@ import (
 
 func TestBothSidesAgree(t *testing.T) {
 	results, err := Run(t.Context(), Config{Vertices: 5000, Runs: 1, BeTA2007: fixture.ProjGrid(t, "BETA2007.gsb")})
-	if err != nil || len(results) != 4 {
+	if err != nil || len(results) != 7 {
 		t.Fatalf("%d results, error %v", len(results), err)
 	}
-	for _, r := range results {
-		if r.Ours <= 0 || r.PROJ <= 0 || r.Difference == 0 {
+	for i, r := range results {
+		// The last three are affine on both sides, and may agree to the bit.
+		if r.Ours <= 0 || r.PROJ <= 0 || r.Difference == 0 && i < 4 {
 			t.Errorf("%+v cannot have been measured", r)
 		}
 	}

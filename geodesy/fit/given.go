@@ -1,0 +1,131 @@
+package fit
+
+// A fit over given triangles, as an authority publishes them. Model and
+// distribution together are affine in each triangle, so the set is a mesh.
+
+import (
+	"cmp"
+	"errors"
+	"math"
+
+	"github.com/pgtrans/pgtrans/geodesy"
+	"github.com/pgtrans/pgtrans/geodesy/distribute"
+	"github.com/pgtrans/pgtrans/geodesy/mesh"
+)
+
+func (o *Options) checkTriangles() error {
+	switch {
+	case o.Triangles == nil:
+		return nil
+	case o.Distribution != distribute.TIN || o.Model.Dimensions() != 2:
+		return refuse(BadOption, nil, "", "triangles go with a plane model and the distribution tin, not with %s and %s", o.Model, o.Distribution)
+	case o.Snoop || o.AreaMargin != nil:
+		return refuse(BadOption, nil, "", "triangles fix the control points and the area, so they go with neither snoop nor an area margin")
+	}
+	return nil
+}
+
+// useTriangles puts the given triangles in place of Delaunay's.
+func (f *fitting) useTriangles(solver *distribute.Solver, pairs []*pair) error {
+	numbers, cornered := make(map[string]int, len(pairs)), make([]bool, len(pairs))
+	for i, p := range pairs {
+		numbers[p.source.Name] = i
+	}
+	triangles := make([][3]int, len(f.Triangles))
+	for k, names := range f.Triangles {
+		for corner, name := range names {
+			i, ok := numbers[name]
+			if !ok {
+				return refuse(BadOption, []string{name}, "A corner must be in both point sets, and neither excluded nor a check point.",
+					"the triangle %q has the corner %q, which is no control point", names, name)
+			}
+			triangles[k][corner], cornered[i] = i, true
+		}
+	}
+	var loose []string
+	for i, p := range pairs {
+		if !cornered[i] {
+			loose = append(loose, p.source.Name)
+		}
+	}
+	if loose != nil {
+		return refuse(BadOption, loose, "Add the missing triangles, or name these as check points.", "no triangle has a corner at %s", listed(loose))
+	}
+	err := solver.Use(triangles)
+	if bad, ok := errors.AsType[*distribute.TriangleError](err); ok && bad.First == bad.Second {
+		return refuse(BadOption, f.Triangles[bad.First][:], "", "the triangle %q has no area", f.Triangles[bad.First])
+	} else if ok {
+		return refuse(BadOption, f.Triangles[bad.First][:], "", "the triangles %q and %q overlap", f.Triangles[bad.First], f.Triangles[bad.Second])
+	}
+	return err
+}
+
+// Mesh returns a fit over given triangles as such, from Source to Target. It is nil for any other fit.
+func (t *Transformation) Mesh() (*mesh.Mesh, error) {
+	spec := &t.Distribution
+	if !spec.Given {
+		return nil, nil
+	}
+	if _, err := t.step(*spec); err != nil || t.Model.Dimensions() != 2 {
+		return nil, cmp.Or(err, errors.New("given triangles need a plane model"))
+	}
+	triangles := make([]mesh.Triangle, len(spec.Triangles))
+	for k, corners := range spec.Triangles {
+		for corner, i := range corners {
+			from := vector{spec.Points[i][0], spec.Points[i][1]}.plus(t.Origin)
+			to := t.undistributed(from).plus(vector(spec.Values[i]))
+			triangles[k].From[corner], triangles[k].To[corner] = [2]float64(from[:2]), [2]float64(to[:2])
+		}
+	}
+	return mesh.New(triangles)
+}
+
+// meshStep reports as the correction what the mesh adds to the model.
+type meshStep struct {
+	*mesh.Mesh
+	model *step
+}
+
+// correction is that of going from source to target.
+func (m meshStep) correction(sourceX, sourceY, targetX, targetY float64) (east, north float64) {
+	s := m.model
+	x, y := sourceX-s.origin[0], sourceY-s.origin[1]
+	return targetX - s.offset[0] - (float64(s.linear[0][0]*x) + float64(s.linear[0][1]*y)),
+		targetY - s.offset[1] - (float64(s.linear[1][0]*x) + float64(s.linear[1][1]*y))
+}
+
+func (m meshStep) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Correction, error) {
+	if inverse {
+		q, err := m.Inverse(p)
+		east, north := m.correction(q.X, q.Y, p.X, p.Y)
+		return q, geodesy.Correction{East: -east, North: -north}, err
+	}
+	q, err := m.Forward(p)
+	east, north := m.correction(p.X, p.Y, q.X, q.Y)
+	return q, geodesy.Correction{East: east, North: north}, err
+}
+
+func (m meshStep) ApplyAll(flat []float64, stride int, inverse bool) (out geodesy.Outcome, _ error) {
+	var before [96]float64
+	var east, north, largest float64
+	for len(flat) > 0 {
+		n := copy(before[:], flat) // whole vertices of any layout
+		source, target := before[:n], flat[:n]
+		if _, err := m.Mesh.ApplyAll(target, stride, inverse); err != nil {
+			return out, err
+		}
+		if flat = flat[n:]; inverse {
+			source, target = target, source
+		}
+		for i := 0; i+1 < n; i += stride {
+			east, north = m.correction(source[i], source[i+1], target[i], target[i+1])
+			if square := float64(east*east) + float64(north*north); square > largest {
+				largest = square
+			}
+		}
+	}
+	if inverse {
+		east, north = -east, -north
+	}
+	return geodesy.Outcome{MaxCorrection: math.Sqrt(largest), Last: geodesy.Correction{East: east, North: north}}, nil
+}
