@@ -4,36 +4,30 @@
 // Examples 8 and 9 of Landesvermessungsamt Nordrhein-Westfalen,
 // "Transformation von Koordinaten und Höhen in der Landesvermessung, Teil II"
 // (1999), call for this after a transformation. The coordinates and the
-// conditions are both observations of one least-squares adjustment, so a
+// conditions are both observations of one adjustment by package survey, so a
 // condition holds as closely as its sigma says, and one that the points
 // contradict shows in its test. All conditions are measured in metres in the
 // plane of the coordinates.
 package condition
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/pgtrans/pgtrans/geodesy"
-	"github.com/pgtrans/pgtrans/geodesy/internal/names"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
 	"github.com/pgtrans/pgtrans/geodesy/lsq"
+	"github.com/pgtrans/pgtrans/geodesy/survey"
 )
 
 // MaxEquations limits the equations of all conditions together.
 const MaxEquations = 200_000
 
 // DefaultSigma is in metres. It makes a condition nearly strict.
-const DefaultSigma = 0.002
-
-const (
-	maxIterations = 100
-	// settled is the largest move of the last iteration, in metres.
-	settled = 1e-6
-)
+const DefaultSigma = survey.ConditionSigma
 
 // Kind is the shape that a condition asks for.
 type Kind string
@@ -63,7 +57,14 @@ type Condition struct {
 }
 
 // String names the condition by its kind and points.
-func (c Condition) String() string { return fmt.Sprintf("%s (%s)", c.Kind, names.List(c.Points)) }
+func (c Condition) String() string { return c.inSurvey().String() }
+
+// Validate checks what does not depend on the coordinates.
+func (c Condition) Validate() error { return c.inSurvey().Validate() }
+
+func (c Condition) inSurvey() survey.Condition {
+	return survey.Condition{Kind: survey.Kind(c.Kind), Points: c.Points, Value: c.Value, Sigma: c.Sigma}
+}
 
 // Point is a point before the adjustment. Its Z passes through unchanged.
 type Point struct {
@@ -104,179 +105,94 @@ type Result struct {
 	Warnings  []string    `json:"warnings"`
 }
 
-type adjustment struct {
-	points     []Point
-	conditions []Condition
-	equations  []equation
-	at         []space.Vec
-	// unknown numbers the easting of each point that moves, and is −1 for the
-	// others. The northing follows it.
-	unknown []int
-	moving  []int
-}
-
 // Adjust applies the conditions. The limit is the largest unsuspicious
 // normalised residual; 0 means 3.3. A condition that fails its test still
 // takes part, and a warning names it.
 func Adjust(ctx context.Context, points []Point, conditions []Condition, limit float64) (*Result, error) {
-	if err := lsq.CheckLimit(limit); err != nil {
+	network, err := newNetwork(points, conditions)
+	if err = cmp.Or(lsq.CheckLimit(limit), err); err != nil {
 		return nil, err
 	}
-	a, err := newAdjustment(points, conditions)
-	if err != nil {
+	adjusted := &survey.Result{}
+	if len(conditions) > 0 {
+		adjusted, err = survey.Adjust(ctx, network, survey.Options{Limit: limit})
+	}
+	if diverged, ok := errors.AsType[*survey.DivergenceError](err); ok && diverged.Worst.Condition >= 0 {
+		return nil, fmt.Errorf("the conditions cannot be met (the adjustment does not converge); the worst is %s, which is %.3f m off",
+			conditions[diverged.Worst.Condition], math.Abs(diverged.Worst.Misclosure))
+	} else if _, ok := errors.AsType[*survey.DefectError](err); ok {
+		return nil, errors.New("the conditions cannot be met: their sigmas are too small beside those of the points")
+	} else if err != nil {
 		return nil, err
 	}
-	residuals := make([]Residual, len(a.equations))
-	for k, e := range a.equations {
-		misclosure, _ := e.evaluate(a.at)
-		residuals[k] = Residual{Condition: e.condition, Point: e.point, Misclosure: misclosure, Check: lsq.NewCheck(misclosure, e.sigma, 1, limit)}
-	}
-	if len(a.moving) == 0 {
-		return a.result(residuals, nil), nil
-	}
-	solution, err := a.iterate(ctx)
-	switch {
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case errors.Is(err, lsq.ErrTooLarge):
-		return nil, fmt.Errorf("the conditions link too many distant points: %w", err)
-	case err != nil:
-		r := worst(residuals)
-		return nil, fmt.Errorf("the conditions cannot be met (%w); the worst is %s, which is %.3f m off", err, conditions[r.Condition], math.Abs(r.Misclosure))
-	}
-	analysis, err := solution.Analyse(ctx, limit)
-	if err != nil {
-		return nil, err
-	}
-	for k := range residuals {
-		residuals[k].Check = analysis.Checks[k]
-	}
-	return a.result(residuals, analysis), nil
+	return newResult(points, conditions, adjusted), nil
 }
 
-func newAdjustment(points []Point, conditions []Condition) (*adjustment, error) {
-	a := &adjustment{points: points, conditions: conditions, unknown: slices.Repeat([]int{-1}, len(points))}
-	index := make(map[string]int, len(points))
-	for i, p := range points {
-		if _, twice := index[p.Name]; twice {
-			return nil, fmt.Errorf("point %q is given twice", p.Name)
-		}
-		if !space.Of(p.Position).Usable() {
-			return nil, fmt.Errorf("point %q has the unusable coordinates %v", p.Name, space.Of(p.Position))
-		}
-		if p.Sigma != [2]float64{} && (!space.UsableSigma(p.Sigma[0]) || !space.UsableSigma(p.Sigma[1])) {
-			return nil, fmt.Errorf("point %q has the sigmas %v: %s", p.Name, p.Sigma, space.SigmaRange)
-		}
-		index[p.Name] = i
-		a.at = append(a.at, space.Vec{p.Position.X, p.Position.Y})
-	}
-	for k, c := range conditions {
-		if err := a.addEquations(k, index); err != nil {
-			return nil, fmt.Errorf("condition %s: %w", c, err)
-		}
-		if len(a.equations) > MaxEquations {
-			return nil, fmt.Errorf("the conditions have more than %d equations", MaxEquations)
-		}
+// newNetwork observes the coordinates of each point that a condition may move.
+func newNetwork(points []Point, conditions []Condition) (n survey.Network, err error) {
+	named, equations := map[string]bool{}, 0
+	for _, c := range conditions {
+		n.Conditions = append(n.Conditions, c.inSurvey())
 		for _, name := range c.Points {
-			if i := index[name]; a.unknown[i] < 0 && points[i].Sigma[0] > 0 {
-				a.unknown[i] = 2 * len(a.moving)
-				a.moving = append(a.moving, i)
+			named[name] = true
+		}
+		if equations++; c.Kind == Straight {
+			equations += len(c.Points) - 3
+		} else if c.Kind == Parallel && c.Value != 0 {
+			equations++
+		}
+	}
+	if equations > MaxEquations {
+		return n, fmt.Errorf("the conditions have more than %d equations", MaxEquations)
+	}
+	for _, p := range points {
+		role := survey.Fixed
+		if p.Sigma != [2]float64{} && (!space.UsableSigma(p.Sigma[0]) || !space.UsableSigma(p.Sigma[1])) {
+			return n, fmt.Errorf("point %q has the sigmas %v: %s", p.Name, p.Sigma, space.SigmaRange)
+		} else if named[p.Name] && p.Sigma[0] > 0 {
+			role, n.Observations = survey.Approximate, append(n.Observations,
+				survey.Observation{Kind: survey.East, To: p.Name, Value: p.Position.X, Sigma: p.Sigma[0]},
+				survey.Observation{Kind: survey.North, To: p.Name, Value: p.Position.Y, Sigma: p.Sigma[1]})
+		}
+		n.Points = append(n.Points, survey.Point{Name: p.Name, Position: p.Position, Plan: role})
+	}
+	return n, nil
+}
+
+func newResult(points []Point, conditions []Condition, adjusted *survey.Result) *Result {
+	r := &Result{Summary: adjusted.Summary, Residuals: []Residual{}, Points: make([]Adjusted, len(points))}
+	failed, suspect := map[int]bool{}, map[string]bool{}
+	var worst Residual
+	for _, v := range adjusted.Residuals {
+		if v.Condition < 0 {
+			continue
+		}
+		residual := Residual{Condition: v.Condition, Point: v.Point, Misclosure: v.Misclosure, Check: v.Check}
+		if r.Residuals = append(r.Residuals, residual); v.Normalised >= worst.Normalised {
+			worst = residual
+		}
+		if v.Suspect {
+			failed[v.Condition] = true
+			for n, name := range v.Points {
+				// A spacing is measured at one point of the second line at a time.
+				suspect[name] = suspect[name] || v.Kind != survey.Parallel || v.Point == "" || n < 2 || name == v.Point
 			}
 		}
 	}
-	return a, nil
-}
-
-func (a *adjustment) iterate(ctx context.Context) (*lsq.Solution, error) {
-	for range maxIterations {
-		solution, err := a.linearise().Solve(ctx)
-		if _, ok := errors.AsType[*lsq.RankError](err); ok {
-			return nil, errors.New("their sigmas are too small beside those of the points")
-		}
-		if err != nil {
-			return nil, err
-		}
-		var moved float64
-		for _, i := range a.moving {
-			step := space.Vec{solution.X[a.unknown[i]], solution.X[a.unknown[i]+1]}
-			a.at[i] = a.at[i].Add(step)
-			moved = max(moved, step.Norm())
-		}
-		if moved <= settled {
-			return solution, nil
+	moved := adjusted.Points // those that conditions name, in the order given
+	for i, p := range points {
+		r.Points[i] = Adjusted{Name: p.Name, Position: p.Position, Sigma: p.Sigma, Suspect: suspect[p.Name]}
+		if q := &r.Points[i]; len(moved) > 0 && moved[0].Name == p.Name {
+			q.Position.X, q.Position.Y, q.Shift, q.Sigma = moved[0].Position.X, moved[0].Position.Y, [2]float64(moved[0].Shift[:]), [2]float64(moved[0].Sigma[:])
+			moved = moved[1:]
 		}
 	}
-	return nil, errors.New("the adjustment does not converge")
-}
-
-// linearise puts the conditions in the first rows and the coordinates after them.
-func (a *adjustment) linearise() *lsq.Problem {
-	problem := lsq.NewProblem(2 * len(a.moving))
-	var terms []lsq.Term
-	for _, e := range a.equations {
-		misclosure, gradient := e.evaluate(a.at)
-		terms = terms[:0]
-		for k, i := range e.ends {
-			if u := a.unknown[i]; u >= 0 {
-				terms = append(terms, lsq.Term{Unknown: u, Coefficient: gradient[k][0]}, lsq.Term{Unknown: u + 1, Coefficient: gradient[k][1]})
-			}
-		}
-		problem.Add(misclosure, e.sigma, terms...)
-	}
-	for _, i := range a.moving {
-		given := space.Of(a.points[i].Position)
-		for axis, sigma := range a.points[i].Sigma {
-			problem.Add(given[axis]-a.at[i][axis], sigma, lsq.Term{Unknown: a.unknown[i] + axis, Coefficient: 1})
-		}
-	}
-	return problem
-}
-
-// result takes no analysis when no point can move.
-func (a *adjustment) result(residuals []Residual, analysis *lsq.Analysis) *Result {
-	r := &Result{Residuals: residuals, Points: make([]Adjusted, len(a.points))}
-	for i, p := range a.points {
-		r.Points[i] = Adjusted{
-			Name:     p.Name,
-			Position: geodesy.Point{X: a.at[i][0], Y: a.at[i][1], Z: p.Position.Z},
-			Shift:    [2]float64{a.at[i][0] - p.Position.X, a.at[i][1] - p.Position.Y},
-			Sigma:    p.Sigma,
-		}
-		if u := a.unknown[i]; u >= 0 {
-			r.Points[i].Sigma = [2]float64{analysis.Sigma(u), analysis.Sigma(u + 1)}
-		}
-	}
-	var checks []lsq.Check
-	failed := map[int]bool{}
-	for k, residual := range residuals {
-		checks = append(checks, residual.Check)
-		if residual.Suspect {
-			failed[residual.Condition] = true
-			for _, i := range a.equations[k].ends {
-				r.Points[i].Suspect = true
-			}
-		}
-	}
-	if analysis != nil {
-		checks = analysis.Checks
-	}
-	r.Summary = lsq.Summarise(checks, 2*len(a.moving))
 	if len(failed) > 0 {
-		w := worst(residuals)
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the points contradict %d of %d conditions, most of all %s: normalised residual %.1f, estimated error %.3f m",
-			len(failed), len(a.conditions), a.conditions[w.Condition], w.Normalised, math.Abs(w.GrossError)))
+			len(failed), len(conditions), conditions[worst.Condition], worst.Normalised, math.Abs(worst.GrossError)))
 	}
 	if r.Summary.Rejected {
 		r.Warnings = append(r.Warnings, "conditions: "+r.Summary.Warnings()[0])
 	}
 	return r
-}
-
-func worst(residuals []Residual) (w Residual) {
-	for _, r := range residuals {
-		if r.Normalised >= w.Normalised {
-			w = r
-		}
-	}
-	return w
 }

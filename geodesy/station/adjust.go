@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/internal/names"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
-	"github.com/pgtrans/pgtrans/geodesy/lsq"
+	"github.com/pgtrans/pgtrans/geodesy/survey"
 )
 
 const (
@@ -18,9 +19,7 @@ const (
 	// measurements leave open.
 	anchorSigma = 3
 	// shortestBase is the least spread, in metres, of points that orient a setup.
-	shortestBase  = 0.25
-	maxIterations = 50
-	settled       = 1e-7
+	shortestBase = 0.25
 )
 
 // A part is a rigid piece of the survey.
@@ -36,17 +35,16 @@ func (p *part) hold(point int, at space.Vec) {
 	}
 }
 
-// start places every setup roughly.
-func (s *survey) start(ctx context.Context, control map[string]geodesy.Point) error {
+// start places every point roughly.
+func (s *book) start(ctx context.Context, control map[string]geodesy.Point) error {
 	parts := make([]*part, len(s.setups))
-	s.frames = make([]space.Affine, len(s.setups))
 	for i := range parts {
-		parts[i], s.frames[i].M = &part{setups: []int{i}, at: map[int]space.Vec{}}, space.Identity()
+		parts[i] = &part{setups: []int{i}, at: map[int]space.Vec{}}
 	}
 	for _, m := range s.measurements {
 		parts[m.setup].hold(m.point, m.at)
 	}
-	parts = s.join(ctx, parts)
+	parts = join(ctx, parts)
 	if len(parts) > 1 {
 		ground := &part{at: map[int]space.Vec{}}
 		s.anchors = map[int]space.Vec{}
@@ -56,7 +54,7 @@ func (s *survey) start(ctx context.Context, control map[string]geodesy.Point) er
 				ground.hold(j, s.anchors[j])
 			}
 		}
-		parts = s.join(ctx, slices.Insert(parts, 0, ground))
+		parts = join(ctx, slices.Insert(parts, 0, ground))
 		if len(parts[0].setups) == 0 {
 			parts = parts[1:]
 		}
@@ -80,18 +78,18 @@ func (s *survey) start(ctx context.Context, control map[string]geodesy.Point) er
 }
 
 // join merges parts into earlier ones for as long as any two share a base.
-func (s *survey) join(ctx context.Context, parts []*part) []*part {
+func join(ctx context.Context, parts []*part) []*part {
 	for before := 0; before != len(parts); {
 		before = len(parts)
 		for i := 0; i < len(parts) && ctx.Err() == nil; i++ {
-			rest := slices.DeleteFunc(parts[i+1:], func(p *part) bool { return s.merge(parts[i], p) })
+			rest := slices.DeleteFunc(parts[i+1:], func(p *part) bool { return merge(parts[i], p) })
 			parts = parts[:i+1+len(rest)]
 		}
 	}
 	return parts
 }
 
-func (s *survey) merge(into, p *part) bool {
+func merge(into, p *part) bool {
 	var from, to []space.Vec
 	for _, j := range p.points {
 		if at, common := into.at[j]; common {
@@ -111,72 +109,48 @@ func (s *survey) merge(into, p *part) bool {
 	for _, j := range p.points {
 		into.hold(j, move.Apply(p.at[j]))
 	}
-	for _, i := range p.setups {
-		s.frames[i] = move.After(s.frames[i])
-	}
 	into.setups = append(into.setups, p.setups...)
 	return true
 }
 
-// firstUnknown numbers a setup's shift and turn, which follow the points'
-// coordinates. The first setup has none unless control points give the datum.
-func (s *survey) firstUnknown(setup int) (unknown int, moves bool) {
-	if s.anchors == nil {
-		setup--
-	}
-	return 2*len(s.names) + 3*setup, setup >= 0
-}
-
-// linearise gives each measurement two rows, and the anchors the last ones.
-func (s *survey) linearise() *lsq.Problem {
-	unknowns, _ := s.firstUnknown(len(s.setups))
-	problem := lsq.NewProblem(unknowns)
+// network makes each measurement an abscissa and an ordinate in its setup's
+// frame. The first setup's is the working system, unless anchors give the datum.
+func (s *book) network() (n survey.Network) {
 	for _, m := range s.measurements {
-		frame := s.frames[m.setup]
-		along, arm := frame.M.Apply(m.along), s.at[m.point].Sub(frame.To)
-		misclosure := frame.M.Apply(m.at).Sub(arm)
-		for k, axis := range [2]space.Vec{along, {along[1], -along[0]}} {
-			terms := []lsq.Term{{Unknown: 2 * m.point, Coefficient: axis[0]}, {Unknown: 2*m.point + 1, Coefficient: axis[1]}}
-			if u, moves := s.firstUnknown(m.setup); moves {
-				terms = append(terms, lsq.Term{Unknown: u, Coefficient: -axis[0]}, lsq.Term{Unknown: u + 1, Coefficient: -axis[1]},
-					lsq.Term{Unknown: u + 2, Coefficient: axis.Cross(arm)[2]})
-			}
-			problem.Add(axis.Dot(misclosure), m.sigma[k], terms...)
+		o := survey.Observation{Kind: survey.Abscissa, To: s.names[m.point], Turn: math.Atan2(m.along[0], m.along[1])}
+		if m.setup > 0 || s.anchors != nil {
+			o.Setup = strconv.Itoa(m.setup)
 		}
+		across := o
+		o.Value, o.Sigma = m.at.Dot(m.along), m.sigma[0]
+		across.Kind, across.Value, across.Sigma = survey.Ordinate, m.at.Cross(m.along)[2], m.sigma[1]
+		n.Observations = append(n.Observations, o, across)
 	}
-	for j, at := range s.at {
+	for j, name := range s.names {
+		n.Points = append(n.Points, survey.Point{Name: name, Position: s.at[j].Point(), Plan: survey.Approximate})
 		if anchor, held := s.anchors[j]; held {
-			for axis := range 2 {
-				problem.Add(anchor[axis]-at[axis], anchorSigma, lsq.Term{Unknown: 2*j + axis, Coefficient: 1})
-			}
+			n.Observations = append(n.Observations,
+				survey.Observation{Kind: survey.East, To: name, Value: anchor[0], Sigma: anchorSigma},
+				survey.Observation{Kind: survey.North, To: name, Value: anchor[1], Sigma: anchorSigma})
 		}
 	}
-	return problem
+	return n
 }
 
-func (s *survey) adjust(ctx context.Context) (*lsq.Analysis, error) {
-	for range maxIterations {
-		solution, err := s.linearise().Solve(ctx)
-		if _, ok := errors.AsType[*lsq.RankError](err); ok {
-			break
-		}
-		if err != nil {
-			return nil, err
-		}
-		x, moved := solution.X, 0.0
-		for j := range s.at {
-			step := space.Vec{x[2*j], x[2*j+1]}
-			s.at[j], moved = s.at[j].Add(step), max(moved, step.Norm())
-		}
-		for i := range s.frames {
-			if u, moves := s.firstUnknown(i); moves {
-				frame := &s.frames[i]
-				frame.To, frame.M = frame.To.Add(space.Vec{x[u], x[u+1]}), space.Rotation(space.Vec{0, 0, x[u+2]}).Mul(frame.M)
-			}
-		}
-		if moved <= settled {
-			return solution.Analyse(ctx, s.Limit)
-		}
+func (s *book) adjust(ctx context.Context) (*survey.Result, error) {
+	adjusted, err := survey.Adjust(ctx, s.network(), survey.Options{RigidLines: true, Limit: s.Limit})
+	_, diverged := errors.AsType[*survey.DivergenceError](err)
+	if _, loose := errors.AsType[*survey.DefectError](err); diverged || loose {
+		return nil, errors.New("the setups do not fit together: look for a misnamed point or the wrong unit of angles")
+	} else if err != nil {
+		return nil, err
 	}
-	return nil, errors.New("the setups do not fit together: look for a misnamed point or the wrong unit of angles")
+	for j, p := range adjusted.Points {
+		s.at[j] = space.Of(p.Position)
+	}
+	s.frames = slices.Repeat([]space.Affine{{M: space.Identity()}}, len(s.setups)-len(adjusted.Setups))
+	for _, setup := range adjusted.Setups {
+		s.frames = append(s.frames, space.Affine{To: space.Of(setup.Origin), M: space.Rotation(space.Vec{2: -setup.Bearing.Value})})
+	}
+	return adjusted, nil
 }

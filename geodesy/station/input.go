@@ -21,7 +21,8 @@ type measurement struct {
 	quantity     [2]string
 }
 
-type survey struct {
+// book is the measurements of all setups.
+type book struct {
 	Options
 	radians      float64 // in one Unit
 	setups       []Setup
@@ -36,8 +37,8 @@ type survey struct {
 	anchors map[int]space.Vec
 }
 
-func newSurvey(setups []Setup, options Options) (*survey, error) {
-	s := &survey{Options: options, setups: setups, index: map[string]int{}}
+func newBook(setups []Setup, options Options) (*book, error) {
+	s := &book{Options: options, setups: setups, index: map[string]int{}}
 	if err := s.readOptions(); err != nil {
 		return nil, err
 	}
@@ -56,7 +57,7 @@ func newSurvey(setups []Setup, options Options) (*survey, error) {
 	return s, nil
 }
 
-func (s *survey) readOptions() error {
+func (s *book) readOptions() error {
 	switch s.Unit = cmp.Or(s.Unit, Gon); s.Unit {
 	case Gon:
 		s.radians = math.Pi / 200
@@ -85,7 +86,7 @@ func (s *survey) readOptions() error {
 	return lsq.CheckLimit(s.Limit)
 }
 
-func (s *survey) readSetup(i int) error {
+func (s *book) readSetup(i int) error {
 	const farthest = 100_000
 	setup, north := s.setups[i], space.Vec{0, 1}
 	if (len(setup.Polar) > 0) == (len(setup.Offsets) > 0) {
@@ -126,7 +127,7 @@ func (s *survey) readSetup(i int) error {
 	return nil
 }
 
-func (s *survey) add(name string, m measurement) error {
+func (s *book) add(name string, m measurement) error {
 	j, known := s.index[name]
 	if !known {
 		j = len(s.names)

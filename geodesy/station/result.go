@@ -8,6 +8,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy/internal/names"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
 	"github.com/pgtrans/pgtrans/geodesy/lsq"
+	"github.com/pgtrans/pgtrans/geodesy/survey"
 )
 
 const (
@@ -18,11 +19,13 @@ const (
 	nearWarnings = 20
 )
 
-func (s *survey) result(a *lsq.Analysis, control map[string]geodesy.Point) *Result {
+func (s *book) result(adjusted *survey.Result, control map[string]geodesy.Point) *Result {
 	r := &Result{}
-	checks := a.Checks[:2*len(s.measurements)]
+	checks := make([]lsq.Check, 2*len(s.measurements))
 	var redundancy float64
-	for row, c := range checks {
+	for row := range checks {
+		c := adjusted.Residuals[row].Check
+		checks[row] = c
 		// The anchors lend a trace of redundancy to what nothing else checks.
 		if s.anchors != nil && c.Redundancy < 1e-3 {
 			checks[row] = lsq.NewCheck(c.Residual, c.Sigma, 0, s.Limit)
@@ -37,7 +40,7 @@ func (s *survey) result(a *lsq.Analysis, control map[string]geodesy.Point) *Resu
 	for j := range s.names {
 		p := s.point(j, checks)
 		if s.anchors == nil {
-			p.Sigma = [2]float64{a.Sigma(2 * j), a.Sigma(2*j + 1)}
+			p.Sigma = [2]float64(adjusted.Points[j].Sigma[:])
 		}
 		if p.Suspect {
 			suspect = append(suspect, p.Name)
@@ -64,12 +67,12 @@ func (s *survey) result(a *lsq.Analysis, control map[string]geodesy.Point) *Resu
 	return r
 }
 
-func (s *survey) onlyStation(point int) bool {
+func (s *book) onlyStation(point int) bool {
 	rows := s.byPoint[point]
 	return len(rows) == 1 && s.measurements[rows[0]].quantity[0] == "centring"
 }
 
-func (s *survey) point(j int, checks []lsq.Check) Point {
+func (s *book) point(j int, checks []lsq.Check) Point {
 	local := s.frames[0].M.Transpose().Apply(s.at[j].Sub(s.frames[0].To))
 	p := Point{Name: s.names[j], Position: local.Point(), Measurements: len(s.byPoint[j])}
 	var placed []space.Vec
@@ -88,7 +91,7 @@ func (s *survey) point(j int, checks []lsq.Check) Point {
 	return p
 }
 
-func (s *survey) nearPoints() []string {
+func (s *book) nearPoints() []string {
 	var warnings []string
 	cells := map[[2]int64][]int{}
 	for j, at := range s.at {

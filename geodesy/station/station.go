@@ -4,8 +4,8 @@
 // The method and its limits are example 9 of Landesvermessungsamt
 // Nordrhein-Westfalen, "Transformation von Koordinaten und Höhen in der
 // Landesvermessung, Teil II" (1999). Each setup measures in a frame of its own.
-// One least-squares adjustment shifts and turns the frames onto each other, so
-// a point measured twice becomes the weighted mean of its measurements.
+// One adjustment by package survey shifts and turns the frames onto each other,
+// so a point measured twice becomes the weighted mean of its measurements.
 package station
 
 import (
@@ -123,18 +123,18 @@ type Result struct {
 // control points, which may be nil and must be in a plane system. They then
 // get so little weight that they change nothing that was measured.
 func Compute(ctx context.Context, setups []Setup, control map[string]geodesy.Point, options Options) (*Result, error) {
-	s, err := newSurvey(setups, options)
+	s, err := newBook(setups, options)
 	if err != nil {
 		return nil, err
 	}
 	if err := s.start(ctx, control); err != nil {
 		return nil, err
 	}
-	analysis, err := s.adjust(ctx)
+	adjusted, err := s.adjust(ctx)
 	if err != nil {
 		return nil, err
 	}
-	r := s.result(analysis, control)
+	r := s.result(adjusted, control)
 	var worst *Point
 	for i, p := range r.Points {
 		if p.Suspect && p.Difference > s.MaxDifference && (worst == nil || p.Normalised > worst.Normalised) {
