@@ -115,13 +115,15 @@ func Adjust(ctx context.Context, points []Point, conditions []Condition, limit f
 	}
 	adjusted := &survey.Result{}
 	if len(conditions) > 0 {
-		adjusted, err = survey.Adjust(ctx, network, survey.Options{Limit: limit})
+		adjusted, err = survey.Adjust(ctx, network, survey.Options{Limit: limit, Factor: lsq.DefaultLimits()})
 	}
 	if diverged, ok := errors.AsType[*survey.DivergenceError](err); ok && diverged.Worst.Condition >= 0 {
 		return nil, fmt.Errorf("the conditions cannot be met (the adjustment does not converge); the worst is %s, which is %.3f m off",
 			conditions[diverged.Worst.Condition], math.Abs(diverged.Worst.Misclosure))
 	} else if _, ok := errors.AsType[*survey.DefectError](err); ok {
 		return nil, errors.New("the conditions cannot be met: their sigmas are too small beside those of the points")
+	} else if errors.Is(err, lsq.ErrTooLarge) {
+		return nil, fmt.Errorf("the conditions link too many distant points: %w", lsq.ErrTooLarge)
 	} else if err != nil {
 		return nil, err
 	}

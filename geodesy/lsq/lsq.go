@@ -144,11 +144,13 @@ func (p *Problem) Solve(ctx context.Context) (*Solution, error) { return new(Sol
 
 // Limits bounds the sparse factor. Zero selects the default.
 type Limits struct {
-	// Entries defaults to 30 million. Each takes 8 bytes, and 8 more in [Solution.Analyse].
-	Entries int
-	// Operations defaults to 60 billion.
+	// Entries take 8 bytes each, and 8 more in [Solution.Analyse].
+	Entries    int
 	Operations float64
 }
+
+// DefaultLimits returns 30 million entries and 60 billion operations.
+func DefaultLimits() Limits { return Limits{30e6, 60e9} }
 
 // Solver solves the steps of an iteration. As long as the rows keep their
 // unknowns, it orders them only once. It also reuses the factor's memory, so a

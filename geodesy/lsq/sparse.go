@@ -46,7 +46,7 @@ func (s *Solver) knows(p *Problem) bool {
 
 // learn orders the unknowns and lays out the factor.
 func (s *Solver) learn(ctx context.Context, p *Problem) error {
-	limits := Limits{cmp.Or(s.Limits.Entries, 30e6), cmp.Or(s.Limits.Operations, 60e9)}
+	limits := Limits{cmp.Or(s.Limits.Entries, DefaultLimits().Entries), cmp.Or(s.Limits.Operations, DefaultLimits().Operations)}
 	*s = Solver{Limits: s.Limits, rowsByUnknown: p.rowsByUnknown(), start: slices.Clone(p.start), unknowns: make([]int32, len(p.terms))}
 	for k, t := range p.terms {
 		s.unknowns[k] = int32(t.Unknown)

@@ -11,6 +11,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/internal/names"
 	"github.com/pgtrans/pgtrans/geodesy/internal/space"
+	"github.com/pgtrans/pgtrans/geodesy/lsq"
 	"github.com/pgtrans/pgtrans/geodesy/survey"
 )
 
@@ -138,7 +139,7 @@ func (s *book) network() (n survey.Network) {
 }
 
 func (s *book) adjust(ctx context.Context) (*survey.Result, error) {
-	adjusted, err := survey.Adjust(ctx, s.network(), survey.Options{RigidLines: true, Limit: s.Limit})
+	adjusted, err := survey.Adjust(ctx, s.network(), survey.Options{RigidLines: true, Limit: s.Limit, Factor: lsq.DefaultLimits()})
 	_, diverged := errors.AsType[*survey.DivergenceError](err)
 	if _, loose := errors.AsType[*survey.DefectError](err); diverged || loose {
 		return nil, errors.New("the setups do not fit together: look for a misnamed point or the wrong unit of angles")

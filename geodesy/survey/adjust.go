@@ -97,6 +97,9 @@ func (a *adjustment) prepareEquation(e *equation) error {
 			e.lever /= math.Sin(e.value)
 		}
 	}
+	if e.kind == SlopeDistance && a.points[e.ends[0]].at == a.points[e.ends[1]].at {
+		return fmt.Errorf("the %s: its points coincide", a.describe(e))
+	}
 	if e.sigma == 0 {
 		e.sigma = a.defaultSigma(e)
 	}
@@ -204,13 +207,15 @@ func (a *adjustment) iterate(ctx context.Context) (err error) {
 	for iteration := range maxIterations {
 		a.linearise()
 		a.solution, err = a.solver.Solve(ctx, a.problem)
-		if rank, ok := errors.AsType[*lsq.RankError](err); ok && iteration == 0 {
-			return a.loosePoints(rank.Unknowns)
-		} else if ctx.Err() != nil {
+		switch rank, singular := errors.AsType[*lsq.RankError](err); {
+		case ctx.Err() != nil:
 			return ctx.Err()
-		} else if errors.Is(err, lsq.ErrTooLarge) {
+		case singular && iteration == 0:
+			return a.loosePoints(rank.Unknowns)
+		case errors.Is(err, lsq.ErrTooLarge):
 			return fmt.Errorf("the survey is too large, or links too many distant points: %w", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			break
 		}
 		moved := a.step(a.onDatum(a.solution.X))

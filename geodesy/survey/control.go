@@ -3,7 +3,6 @@ package survey
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 )
@@ -76,16 +75,21 @@ func (n *Network) Connect(control []Control, c Connection) ([]string, error) {
 		chosen[name] = true
 	}
 	var connected []string
+	seen := map[string]bool{}
 	for _, given := range control {
 		use, measured := uses[given.Name]
-		if !measured {
+		if !measured || !given.HasPlan && !given.HasHeight {
 			continue
 		}
+		if seen[given.Name] {
+			return nil, fmt.Errorf("control point %q is given twice", given.Name)
+		}
+		seen[given.Name] = true
 		if _, listed := index[given.Name]; !listed {
 			index[given.Name], n.Points = len(n.Points), append(n.Points, Point{Name: given.Name})
 		}
 		p, own := &n.Points[index[given.Name]], role
-		if len(chosen) > 0 && !chosen[p.Name] {
+		if len(c.DatumPoints) > 0 && !chosen[p.Name] {
 			own = Approximate
 		}
 		// A coordinate that nothing is measured to stays as it is.
@@ -105,9 +109,10 @@ func (n *Network) Connect(control []Control, c Connection) ([]string, error) {
 			}
 		}
 		connected = append(connected, p.Name)
+		delete(chosen, p.Name)
 	}
 	for _, name := range c.DatumPoints {
-		if !slices.Contains(connected, name) {
+		if chosen[name] {
 			return nil, fmt.Errorf("datum point %q is not among the measured control points", name)
 		}
 	}

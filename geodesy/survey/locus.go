@@ -84,8 +84,12 @@ type verdict struct {
 	rival *complex128
 }
 
-// noise is the misfit, in metres, that tells nothing.
-const noise = 0.03
+// In metres: noise is the misfit that tells nothing, and places that are less than apart are one.
+const noise, apart = 0.03, 0.6
+
+// differ reports whether two misfits tell a right layout from a wrong one,
+// even if a node in it is off by apart.
+func differ(a, b float64) bool { return max(a, b) > 10*min(a, b)+3*apart }
 
 // judge sums the misfits and not their squares, so that a blunder is outvoted.
 func judge(candidates []complex128, loci []locus) (v verdict, found bool) {
@@ -100,7 +104,7 @@ func judge(candidates []complex128, loci []locus) (v verdict, found bool) {
 		}
 	}
 	for k, p := range candidates {
-		if misfits[k] < 2*v.misfit+noise && cmplx.Abs(p-v.at) > 20*(v.misfit+noise) {
+		if misfits[k] < 2*v.misfit+noise && cmplx.Abs(p-v.at) > 20*v.misfit+apart {
 			v.rival = &candidates[k]
 		}
 	}

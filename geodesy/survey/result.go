@@ -141,14 +141,11 @@ type Group struct {
 
 // describe returns a residual without its test.
 func (a *adjustment) describe(e *equation) Residual {
-	r := Residual{Observation: none, Condition: none, Kind: e.kind, Group: string(e.kind), Misclosure: e.misclosure, Lever: e.metres()}
+	r := Residual{Observation: none, Condition: none, Kind: e.kind, Group: e.kind.Group(), Misclosure: e.misclosure, Lever: e.metres()}
 	switch {
 	case e.observed():
 		o := &a.Observations[e.source]
 		r.Observation, r.Setup, r.Points, r.Point, r.Group = e.source, o.Setup, o.points(), o.To, cmp.Or(o.Group, r.Group)
-		if o.Group == "" && (e.kind == VectorX || e.kind == VectorY || e.kind == VectorZ) {
-			r.Group = "vector"
-		}
 	case e.shape != noShape:
 		r.Condition, r.Points, r.Group = e.source, a.Conditions[e.source].Points, "condition"
 		if e.shape == offset {
@@ -211,7 +208,11 @@ func (a *adjustment) result() *Result {
 	covariance := a.covariances()
 	for i := range a.points {
 		if p := &a.points[i]; p.equations > 0 {
-			r.Points = append(r.Points, p.adjusted(covariance, tallies[i]))
+			adjusted := p.adjusted(covariance, tallies[i])
+			if a.unplaced { // its datum is only the starting values
+				adjusted.Plan, adjusted.Height, adjusted.Shift = Unknown, Unknown, [3]float64{}
+			}
+			r.Points = append(r.Points, adjusted)
 		}
 	}
 	a.addParameters(r, covariance)

@@ -110,23 +110,36 @@ func (a *adjustment) sightings() *sightings {
 		case e.kind == Distance, e.kind == TapedDistance:
 			s.link(from, to, scale*e.value)
 		case e.kind == Zenith:
-			zeniths[pairOf(from, to)] = e.value
+			zeniths[[2]int{from, to}] = e.value
 		case e.kind == Angle:
 			fans[from] = append(fans[from], []ray{{e.ends[2], 0}, {to, e.value}})
 		case e.kind == Azimuth:
 			fans[from] = append(fans[from], []ray{{north, 0}, {to, e.value + cmplx.Phase(gridNorth)}})
 		}
 	}
-	for k := range a.equations {
-		if e := &a.equations[k]; e.kind == SlopeDistance {
-			s.link(e.ends[1], e.ends[0], scale*e.value*math.Sin(cmp.Or(zeniths[pairOf(e.ends[1], e.ends[0])], math.Pi/2)))
-		}
-	}
+	a.linkSlopes(s, zeniths, scale)
 	for station, list := range fans {
 		s.addBundles(station, list)
 	}
 	s.findFamilies()
 	return s
+}
+
+// linkSlopes leaves out a slope distance that neither a zenith angle nor heights
+// reduce. Taken as level, it could tip the choice between two positions.
+func (a *adjustment) linkSlopes(s *sightings, zeniths map[[2]int]float64, scale float64) {
+	levelled := a.carryKnown(a.rises(false))
+	for k, o := range a.Observations {
+		if o.Kind != SlopeDistance {
+			continue
+		}
+		to, from := a.equations[k].ends[0], a.equations[k].ends[1]
+		if zenith := cmp.Or(zeniths[[2]int{from, to}], zeniths[[2]int{to, from}]); zenith > 0 {
+			s.link(from, to, scale*o.Value*math.Sin(zenith))
+		} else if rise := a.points[to].at[2] + o.TargetHeight - a.points[from].at[2] - o.InstrumentHeight; levelled[from] > 0 && levelled[to] > 0 {
+			s.link(from, to, scale*math.Sqrt(max(o.Value*o.Value-rise*rise, 0)))
+		}
+	}
 }
 
 // besides returns a place from which all points of a line are seen well.
@@ -189,7 +202,7 @@ func (s *sightings) addBundles(station int, fans [][]ray) {
 			fans[k] = nil
 		}
 		take(first, 0)
-		for n := 0; n < len(rays); n++ {
+		for n := 0; n < len(rays); n++ { //nolint:intrange // take appends to rays
 			for _, k := range holding[rays[n].target] {
 				if m := slices.IndexFunc(fans[k], func(r ray) bool { return r.target == rays[n].target }); m >= 0 {
 					take(k, rays[n].direction-fans[k][m].direction)

@@ -185,7 +185,7 @@ func TestSigmasMatchTheScatter(t *testing.T) {
 				}
 				e := f.errors(p)
 				for axis := range 3 {
-					scatter, coordinates = scatter+math.Pow(e[axis]/p.Sigma[axis], 2), coordinates+1
+					scatter, coordinates = scatter+e[axis]*e[axis]/(p.Sigma[axis]*p.Sigma[axis]), coordinates+1
 				}
 				sin, cos := math.Sincos(p.Ellipse.Bearing)
 				if points++; math.Hypot((e[0]*sin+e[1]*cos)/p.Ellipse.Major, (e[0]*cos-e[1]*sin)/p.Ellipse.Minor) < 1 {

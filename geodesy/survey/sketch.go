@@ -21,8 +21,8 @@ type sketch struct {
 	zero map[int]float64
 	// scaled and northed say that lengths and azimuths hold in this frame.
 	scaled, northed bool
-	// handed says that the sketch cannot be its own mirror image.
-	handed bool
+	// blind says that it uses no directions, and so may be a mirror image.
+	blind bool
 
 	placed, oriented []int
 	// fresh are the nodes to look at, and weak those that no strong method places.
@@ -55,7 +55,7 @@ func (q *queue) take() int {
 }
 
 func newSketch(s *sightings, scaled, northed bool) *sketch {
-	return &sketch{sightings: s, at: map[int]complex128{}, zero: map[int]float64{}, doubtful: map[int]bool{}, scaled: scaled, northed: northed, handed: true}
+	return &sketch{sightings: s, at: map[int]complex128{}, zero: map[int]float64{}, doubtful: map[int]bool{}, scaled: scaled, northed: northed}
 }
 
 func (s *sketch) has(node int) bool { _, known := s.at[node]; return known }
@@ -73,9 +73,10 @@ func (s *sketch) put(node int, at complex128) {
 // spread wakes the nodes that may now be placed because one is.
 func (s *sketch) spread(node int) {
 	for _, k := range s.own[node] {
-		s.orient(s.bundles[k].family)
 		for _, r := range s.bundles[k].rays {
-			s.wake(r.target)
+			if s.wake(r.target); s.has(r.target) {
+				s.orient(s.bundles[k].family)
+			}
 		}
 	}
 	for _, seen := range s.seen[node] {
@@ -161,14 +162,16 @@ func (s *sketch) addRay(ev *evidence, from, node int, bearing float64) {
 }
 
 func (s *sketch) evidence(node int) (ev evidence) {
-	for _, seen := range s.seen[node] {
-		b := &s.bundles[seen.bundle]
-		if zero, known := s.zeroOf(b.family); known && s.has(b.station) {
-			s.addRay(&ev, b.station, node, zero+seen.direction)
+	if !s.blind {
+		for _, seen := range s.seen[node] {
+			b := &s.bundles[seen.bundle]
+			if zero, known := s.zeroOf(b.family); known && s.has(b.station) {
+				s.addRay(&ev, b.station, node, zero+seen.direction)
+			}
 		}
-	}
-	for _, k := range s.own[node] {
-		s.addStation(&ev, &s.bundles[k])
+		for _, k := range s.own[node] {
+			s.addStation(&ev, &s.bundles[k])
+		}
 	}
 	for _, other := range s.linked[node] {
 		if length, known := s.length(node, other); known && s.has(other) && len(ev.loci) < 2*maxLoci {
@@ -318,10 +321,9 @@ func (s *sketch) grow(ctx context.Context, enough func() bool) {
 				continue
 			}
 			first, second := s.try(ctx, node, v.at), s.try(ctx, node, *v.rival)
-			clear := max(first, second) > 10*(min(first, second)+noise)
-			// The first triangle of distances in a frame of its own may lie either way.
-			if settled = clear || len(s.placed) == 2 && !s.northed; settled {
-				if s.handed = s.handed && clear; second < first {
+			// The first triangle of a blind sketch may lie either way.
+			if settled = differ(first, second) || s.blind && len(s.placed) == 2; settled {
+				if second < first {
 					v.at = *v.rival
 				}
 				s.place(node, v)

@@ -105,6 +105,14 @@ func (k Kind) Angular() bool {
 	return k == Direction || k == Angle || k == Azimuth || k == Zenith || k == Rotation
 }
 
+// Group names the kind's variance component, which the parts of a vector share.
+func (k Kind) Group() string {
+	if k == VectorX || k == VectorY || k == VectorZ {
+		return "vector"
+	}
+	return string(k)
+}
+
 // Needs reports which coordinates of its points the kind depends on.
 func (k Kind) Needs() (plan, height bool) { return kinds[k].plan, kinds[k].height }
 
@@ -121,7 +129,7 @@ type Observation struct {
 	InstrumentHeight, TargetHeight float64
 	// Turn is the angle by which an Abscissa or Ordinate is measured askew of its line.
 	Turn float64
-	// Group names the variance component, and defaults to the kind.
+	// Group names the variance component, and defaults to that of the kind.
 	Group string
 }
 

@@ -1,6 +1,7 @@
 package survey_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -77,6 +78,40 @@ func TestStartingValuesHoldInLargeNetworks(t *testing.T) {
 		f := lattice(25, 25, survey.Fixed, rand.New(rand.NewPCG(8, 8)))
 		f.Observations = slices.DeleteFunc(f.Observations, drop)
 		near(t, name+": s0", f.adjust(t, survey.Options{}).Summary.S0, 1, 0.06)
+	}
+}
+
+func TestRandomSurveysAreRightOrRefused(t *testing.T) {
+	kinds := []survey.Kind{direction, direction, direction, distance, distance, survey.Angle, survey.Azimuth, survey.SlopeDistance, survey.Zenith, survey.HeightDifference}
+	const runs = 5000
+	solved := 0
+	for seed := range uint64(runs) {
+		random, names := rand.New(rand.NewPCG(11, seed)), []string{"A", "B", "C", "P", "Q", "R", "S"}[:4+seed%4]
+		f := &field{truth: map[string]geodesy.Point{}}
+		for _, name := range names {
+			f.truth[name] = geodesy.Point{X: 500 * random.Float64(), Y: 500 * random.Float64(), Z: 30 * random.Float64()}
+		}
+		f.give(survey.Fixed, names[:2+random.IntN(2)]...)
+		for range 2 + random.IntN(12) {
+			random.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+			if kind := random.IntN(len(kinds) + 1); kind < len(kinds) {
+				f.measure(kinds[kind], names[0], names[1:2+random.IntN(3)]...)
+			} else {
+				f.line(1, names[:2+random.IntN(2)]...)
+			}
+		}
+		r, err := survey.Adjust(t.Context(), f.Network, survey.Options{})
+		if err != nil {
+			continue
+		}
+		// Where two loci only just cross, both solutions lie within the point's error ellipse.
+		weakest := slices.MaxFunc(r.Points, func(p, q survey.Adjusted) int { return cmp.Compare(p.Ellipse.Major, q.Ellipse.Major) })
+		if solved++; f.largestError(r) > max(1e-4, weakest.Ellipse.Major) {
+			t.Errorf("seed %d: a point is %.3f m off, with s0 %.1f and %d degrees of freedom", seed, f.largestError(r), r.Summary.S0, r.Summary.Freedom)
+		}
+	}
+	if solved < runs/4 {
+		t.Errorf("only %d of %d are solved", solved, runs)
 	}
 }
 

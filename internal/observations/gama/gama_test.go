@@ -113,8 +113,8 @@ func TestGamasNetworksNeedNoStartingValues(t *testing.T) {
 	ambiguous := map[string]string{
 		// Distances from two fixed points also fit the mirror image.
 		"Benning82_Distance_fix": "fit two positions", "Ghilani14_5_Distance_fix": "fit two positions",
-		// Two points that angles determine only together, and a height from slope distances alone.
-		"test-linearization-angle": `do not locate these points: "2", "4"`, "Wolf_3D_Distance_fix": "give a height",
+		// Two points that angles determine only together, and slope distances with no zenith angles.
+		"test-linearization-angle": `do not locate these points: "2", "4"`, "Wolf_3D_Distance_fix": "do not locate", "Wolf_SpatialPolygonTraverse_fix": "do not locate",
 	}
 	eachNetwork(t, func(t *testing.T, file *gama.File, want reference) {
 		for i, p := range file.Network.Points {
