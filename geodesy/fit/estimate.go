@@ -40,6 +40,8 @@ type estimate struct {
 	// leastSquares is the L2 solution, to which analysis belongs.
 	leastSquares affine
 	analysis     *lsq.Analysis
+	// covariance is that of its unknowns, and outlasts analysis.
+	covariance *mat.Dense
 }
 
 func (e *estimate) residual(a affine, p *pair) vector {

@@ -54,6 +54,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	if err != nil {
 		return nil, degenerate(&f.Options, e.pairs)
 	}
+	e.keepCovariance()
 	r := f.result(t, e)
 	r.Controls = f.controls(t, e, s, missed)
 	f.summarise(r, e)
@@ -263,6 +264,9 @@ func (f *fitting) transformOne(transformer *geodesy.Transformer, t *Transformati
 	r := Transformed{
 		Name: p.Name, Result: result.coordinates(), HasZ: p.HasZ,
 		Correction: Offset{c.East, c.North, c.Up}, Extrapolated: c.Extrapolated,
+	}
+	if r.Sigma, err = f.sigmaOf(t, e, p); err != nil {
+		return r, err
 	}
 	if f.from.dimensions == 1 {
 		r.Position = t.position(p.coordinates())

@@ -407,3 +407,29 @@ func BenchmarkTransform(b *testing.B) {
 		}
 	}
 }
+
+func TestSigmasOfTransformedPointsMatchTheScatter(t *testing.T) {
+	const runs, noise = 150, 0.02
+	r := rand.New(rand.NewPCG(16, 16))
+	for _, model := range []Model{Similarity4, Affine6, Helmert7, HeightPlane} {
+		var scatter, count float64
+		for range runs {
+			// The last point is new, and so far out that the parameters decide its sigma.
+			s := simulate(t, r, model, 7, noise)
+			p := &s.source.Points[6]
+			p.X, p.Sigma, s.target.Points = p.X+4000, 0.001, s.target.Points[:6]
+			result, err := Fit(t.Context(), s.source, s.target, Options{Model: model, Distribution: distribute.None, Sigma: noise, AreaMargin: new(1e5)})
+			if err != nil {
+				t.Fatal(err)
+			}
+			got := result.Points[6]
+			missed, sigma := vector(got.Result).minus(s.truth(p.coordinates())), vector{got.Sigma.East, got.Sigma.North, got.Sigma.Up}
+			for _, axis := range forms[model].axes {
+				scatter, count = scatter+missed[axis]*missed[axis]/(sigma[axis]*sigma[axis]), count+1
+			}
+		}
+		if ratio := math.Sqrt(scatter / count); !(math.Abs(ratio-1) < 0.15) {
+			t.Errorf("%s: the scatter is %.2f times the sigma", model, ratio)
+		}
+	}
+}

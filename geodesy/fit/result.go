@@ -176,4 +176,8 @@ type Transformed struct {
 	Extrapolated bool   `json:"extrapolated"`
 	// Failure says why there is no result, or is empty.
 	Failure string `json:"failure,omitempty"`
+	// Sigma is the a priori standard deviation of Result, along the axes that the
+	// model changes. It joins that of the least-squares parameters at this place
+	// with the point's own sigma, or else Result.Sigma. The distribution is left out.
+	Sigma Offset `json:"sigma,omitzero"`
 }

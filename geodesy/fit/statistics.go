@@ -77,11 +77,9 @@ func (e *estimate) sensitivity() *mat.Dense {
 
 func (e *estimate) parameters() (parameters []Parameter, correlations [][]float64) {
 	n, summary := e.unknowns(), e.analysis.Summary
-	unknowns := mat.NewDense(n, n, nil)
-	unknowns.Apply(func(i, j int, _ float64) float64 { return e.analysis.Covariance(i, j) }, unknowns)
 	var covariance mat.Dense
 	jacobian := e.sensitivity()
-	covariance.Product(jacobian, unknowns, jacobian.T())
+	covariance.Product(jacobian, e.covariance, jacobian.T())
 
 	s0, quantile := 1.0, distuv.UnitNormal.Quantile(0.975)
 	if summary.Freedom > 0 {

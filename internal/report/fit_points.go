@@ -217,7 +217,11 @@ func (b fitReport) transformed() []Block {
 			onTarget[name] = true
 		}
 	}
+	precise := slices.ContainsFunc(b.r.Points, func(p fit.Transformed) bool { return p.Sigma != fit.Offset{} })
 	t.Columns = append(t.Columns, Column{Title: l.T("Remark", "Bemerkung")})
+	if precise {
+		t.Columns = append(t.Columns, Numbers(l.T("Point error", "Punktfehler"), "[mm]")...)
+	}
 	for _, p := range b.r.Points {
 		if onTarget[p.Name] && p.Failure == "" {
 			continue
@@ -235,7 +239,13 @@ func (b fitReport) transformed() []Block {
 		} else if p.Extrapolated {
 			remark = l.symbolName(ExtrapolatedPoint)
 		}
-		t.Rows = append(t.Rows, Row{slices.Concat([]string{p.Name}, source, result, []string{remark}), mark})
+		cells := slices.Concat([]string{p.Name}, source, result, []string{remark})
+		if precise && p.Failure != "" {
+			cells = append(cells, None)
+		} else if precise {
+			cells = append(cells, l.Millimetres(p.Sigma.Length()))
+		}
+		t.Rows = append(t.Rows, Row{cells, mark})
 	}
 	if len(t.Rows) == 0 {
 		return nil
