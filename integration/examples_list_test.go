@@ -22,7 +22,7 @@ func workedExamples(t *testing.T) []workedExample {
 		fit("7.4.4", "07.4.4-affine-multiquadric", "Six parameters, multiquadric", ""),
 		fit("8", "08-digitised-map", "A digitised map", "The table coordinates are printed to 0.01 mm at 1:1000, which is a centimetre on the ground. No new points or conditions are printed."),
 		fit("9.1", "09.1-free-station", "A free station", "The source prints the averaged local coordinates, not the directions and distances that `pgtrans.free_station` would take."),
-		straightLinesExample(t), blockExample(t),
+		straightLinesExample(t), wholeSurveyExample(t), blockExample(t),
 		fit("11.1", "11.1-gk2-to-utm", "Gauss-Krüger to UTM across two central meridians", "The fit warns that a plane model does not suit this."),
 		fit("11.2", "11.2-gk3-to-utm", "The same from strip 3", "`via_srid => 31467` on the points of 11.1 makes this conversion within the fit."),
 		fit("11.3", "11.3-utm-to-utm", "The same from UTM on Bessel's ellipsoid", "`convert => true` on the points of 11.1 makes this conversion within the fit."),
@@ -129,6 +129,33 @@ func straightLinesExample(t *testing.T) workedExample {
 	e.sql = strings.Replace(e.sql, "\n", conditions+"\n", 1)
 	e.results[0].query = "SELECT name, xyz(result) FROM pgtrans.point WHERE point_set = '9.2 old'"
 	return e
+}
+
+func wholeSurveyExample(t *testing.T) workedExample {
+	f := exampleFile{t, "09.2-straight-lines"}
+	const points = "SELECT name, xyz(geom) FROM pgtrans.point WHERE point_set = '%s'"
+	plain, correlated := f.expected("points", "points", fmt.Sprintf(points, "9.3")), f.expected("points", "points", fmt.Sprintf(points, "9.3 correlated"))
+	plain.what, plain.tolerance, correlated.what = "points, with independent local coordinates", 0.010, "points, with correlated ones"
+	return workedExample{
+		number: "9.3", title: "Example 9 as one adjustment", file: f.name,
+		note: `The local coordinates are one line with a free scale, and are adjusted together with the control points and the straight boundaries.
+Taken as independent, they leave the residuals at the control points, so the result lacks the up to 8 mm by which the source's distribution and lines move the points.
+A covariance matrix carries the residuals into the neighbourhood. Here the errors have the source's sigma of 1 cm, and a correlation of exp(−d/100 m) at the distance d,
+where 100 m is the extent of the survey. The source documents no such matrix.`,
+		sql: `CALL load('9.3 control', :'example'::jsonb -> 'target', 31467);
+INSERT INTO pgtrans.observation (survey, setup, point, ordinate, abscissa, length_sigma)
+SELECT '9.3', 'local', key, (value -> 0)::float8, (value -> 1)::float8, 0.01 FROM jsonb_each(:'example'::jsonb -> 'source');
+SELECT pgtrans.condition('9.3', 'straight', ARRAY(SELECT jsonb_array_elements_text(line)), sigma => 0.002)
+FROM jsonb_array_elements(:'example'::jsonb -> 'lines') line;
+CALL pgtrans.wait(pgtrans.adjust_survey('9.3', '9.3', '9.3 control', line_scale_ppm => 10000, reduce => false));
+WITH value AS (SELECT *, ST_MakePoint(ordinate, abscissa) AS place FROM pgtrans.observation, generate_series(1, 2) axis WHERE survey = '9.3')
+INSERT INTO pgtrans.observation_covariance (survey, observations, matrix)
+SELECT '9.3', array_agg(DISTINCT id ORDER BY id), array_agg(ARRAY(
+    SELECT (a.axis = b.axis)::integer * 0.01 ^ 2 * exp(-ST_Distance(a.place, b.place) / 100) FROM value b ORDER BY id, axis) ORDER BY id, axis)
+FROM value a;
+CALL pgtrans.wait(pgtrans.adjust_survey('9.3 correlated', '9.3', '9.3 control', line_scale_ppm => 10000, reduce => false));`,
+		results: []printedResult{plain, correlated},
+	}
 }
 
 func blockExample(t *testing.T) workedExample {

@@ -43,7 +43,7 @@ Landesvermessung, Teil II* (1999). Their figures are in [testdata/examples](../t
 ` + "`make examples`" + ` runs the SQL below in psql on a private cluster and writes this page. The tests fail if the page is out of date.
 
 A deviation is the largest on any one axis. Most figures are printed to the millimetre, so rounding alone makes 0.5 mm.
-Examples 5, 6, 8, 9.2, 10, 11.4, 13, 14 and 15 lack the data for an exact or an independent match; their sections say which.
+Examples 5, 6, 8, 9.2, 9.3, 10, 11.4, 13, 14 and 15 lack the data for an exact or an independent match; their sections say which.
 `
 
 const examplesHelpers = `CREATE PROCEDURE load(point_set text, points jsonb, srid integer) LANGUAGE sql AS $$

@@ -52,3 +52,15 @@ func BenchmarkConditionsOnTenThousandPoints(b *testing.B) {
 		SELECT pgtrans.condition('sheet', 'right_angle', ARRAY[i + 1 || '/' || j, name, i || '/' || j + 1]) FROM corner WHERE i % 2 = 0 AND j % 2 = 0`,
 		`pgtrans.fit($1, 'sheet', 'control', 'affine6', sigma => 0.1, residual_limit => 1)`)
 }
+
+// Each point has directions and distances to six neighbours, and only the corners are given.
+func BenchmarkSurveyOfFiveThousandPoints(b *testing.B) {
+	benchmarkJob(b, `
+		CREATE TABLE truth AS SELECT i || '/' || j AS name, i, j, ST_SetSRID(ST_MakePoint(100 * i + 50 * j + noise(10), 341000 + 87 * j + noise(10)), 31256) AS geom
+		FROM generate_series(0, 99) i, generate_series(0, 49) j;
+		INSERT INTO pgtrans.point (point_set, name, geom) SELECT 'control', name, geom FROM truth WHERE i IN (0, 99) AND j IN (0, 49);
+		INSERT INTO pgtrans.observation (survey, setup, point, direction, distance, angle_sigma, length_sigma)
+		SELECT 'net', p.name, q.name, ST_Azimuth(p.geom, q.geom) * 200 / pi() - 1 + noise(0.001), ST_Distance(p.geom, q.geom) + noise(0.003), 0.001, 0.003
+		FROM truth p, (VALUES (1, 0), (-1, 0), (0, 1), (0, -1), (-1, 1), (1, -1)) step(i, j), truth q WHERE (q.i, q.j) = (p.i + step.i, p.j + step.j)`,
+		`pgtrans.adjust_survey($1, 'net', 'control')`)
+}

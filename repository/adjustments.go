@@ -40,6 +40,7 @@ type Adjustment struct {
 	Parameters []AdjustmentParameter `json:"parameters,omitempty"`
 	Models     []BlockModel          `json:"models,omitempty"`
 	Tests      []EpochTest           `json:"tests,omitempty"`
+	Groups     []AdjustmentGroup     `json:"groups,omitempty"`
 }
 
 // AdjustedPoint is a row of pgtrans.adjustment_point.
@@ -60,6 +61,11 @@ type AdjustedPoint struct {
 	Difference   *float64   `json:"difference,omitempty"`
 	Suspect      bool       `json:"suspect"`
 	Plan         [2]float64 `json:"plan"`
+
+	EllipseMajor   *float64 `json:"ellipse_major,omitempty"`
+	EllipseMinor   *float64 `json:"ellipse_minor,omitempty"`
+	EllipseBearing *float64 `json:"ellipse_bearing,omitempty"`
+	LSP            *float64 `json:"lsp,omitempty"`
 }
 
 // AdjustmentResidual is a row of pgtrans.adjustment_residual.
@@ -78,6 +84,21 @@ type AdjustmentResidual struct {
 	GrossError  *float64 `json:"gross_error"`
 	Detectable  *float64 `json:"detectable"`
 	Suspect     bool     `json:"suspect"`
+
+	ObservationID int64    `json:"observation_id,omitempty"`
+	Observed      *float64 `json:"observed,omitempty"`
+	AngleResidual *float64 `json:"angle_residual,omitempty"`
+	EP            *float64 `json:"ep,omitempty"`
+	Group         string   `json:"variance_group,omitempty"`
+	Removed       *bool    `json:"removed,omitempty"`
+}
+
+// AdjustmentGroup is a row of pgtrans.adjustment_group.
+type AdjustmentGroup struct {
+	Group        string   `json:"variance_group"`
+	Observations int      `json:"observations"`
+	Redundancy   float64  `json:"redundancy"`
+	S0           *float64 `json:"s0"`
 }
 
 // AdjustmentParameter is a row of pgtrans.adjustment_parameter.
@@ -117,7 +138,7 @@ type EpochTest struct {
 // position in plan was not adjusted stays out of that set.
 func (s Store) AddAdjustment(ctx context.Context, a *Adjustment, owner uint32) error {
 	header := *a
-	header.Points, header.Residuals, header.Parameters, header.Models, header.Tests = nil, nil, nil, nil, nil
+	header.Points, header.Residuals, header.Parameters, header.Models, header.Tests, header.Groups = nil, nil, nil, nil, nil, nil
 	header.Warnings = append([]string{}, a.Warnings...)
 	if _, err := s.q.Exec(ctx, `SELECT pgtrans._add_adjustment($1, $2)`, header, owner); err != nil {
 		return err
@@ -132,6 +153,9 @@ func (s Store) AddAdjustment(ctx context.Context, a *Adjustment, owner uint32) e
 		return err
 	}
 	if err := addRows(ctx, s, insertRows("block_model"), a.Name, a.Models); err != nil {
+		return err
+	}
+	if err := addRows(ctx, s, insertRows("adjustment_group"), a.Name, a.Groups); err != nil {
 		return err
 	}
 	return addRows(ctx, s, insertRows("epoch_test"), a.Name, a.Tests)
@@ -173,6 +197,7 @@ func (s Store) AdjustmentNamed(ctx context.Context, name string) (*Adjustment, e
 	queueRows(batch, `SELECT to_json(t) FROM pgtrans.adjustment_parameter t WHERE adjustment = $1 ORDER BY number`, name, &a.Parameters)
 	queueRows(batch, `SELECT to_json(t) FROM pgtrans.block_model t WHERE adjustment = $1 ORDER BY model COLLATE "C"`, name, &a.Models)
 	queueRows(batch, `SELECT to_json(t) FROM pgtrans.epoch_test t WHERE adjustment = $1 ORDER BY point COLLATE "C"`, name, &a.Tests)
+	queueRows(batch, `SELECT to_json(t) FROM pgtrans.adjustment_group t WHERE adjustment = $1 ORDER BY variance_group COLLATE "C"`, name, &a.Groups)
 	return a, s.q.SendBatch(ctx, batch).Close()
 }
 

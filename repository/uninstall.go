@@ -61,6 +61,10 @@ func (db *DB) Uninstall(ctx context.Context, discard bool) error {
 				return err
 			}
 		}
+		// The way down refuses to drop measurements.
+		if _, err := conn.Exec(ctx, `TRUNCATE pgtrans.observation, pgtrans.observation_covariance`); err != nil && sqlState(err) != "42P01" {
+			return err
+		}
 		if _, err := in.runMigrations(ctx, 0); err != nil {
 			return err
 		}

@@ -171,6 +171,7 @@ type writeFlags struct {
 	path, format string
 	decimals     int
 	keep         *pointfile.List
+	figures      *pointfile.Figures
 }
 
 func (f *writeFlags) add(cmd *cobra.Command, decimals int, usage string) {
@@ -196,7 +197,7 @@ func (f *writeFlags) write(cmd *cobra.Command, results *pointfile.Results, syste
 	if err != nil {
 		return err
 	}
-	out := pointfile.Output{Format: format, Kind: system.Kind(), SRID: system.Definition().SRID, Decimals: f.decimals, Keep: f.keep}
+	out := pointfile.Output{Format: format, Kind: system.Kind(), SRID: system.Definition().SRID, Decimals: f.decimals, Keep: f.keep, Figures: f.figures}
 	if err := writeOutput(cmd, f.path, func(w io.Writer) error { return pointfile.Write(w, results.Points, out) }); err != nil {
 		return err
 	}

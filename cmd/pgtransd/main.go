@@ -64,7 +64,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(a.migrateCommand())
 	root.AddCommand(a.serveCommand())
 	root.AddCommand(a.statusCommand())
-	root.AddCommand(a.importCommand(), a.exportCommand(), transformCommand(), fitCommand(), a.gridCommand(), a.setCommand())
+	root.AddCommand(a.importCommand(), a.exportCommand(), transformCommand(), fitCommand(), adjustCommand(), a.gridCommand(), a.setCommand())
 	root.AddCommand(a.convertCommand(), a.watchCommand(), a.unwatchCommand(), a.reportCommand(), a.demoCommand())
 	root.AddCommand(a.uninstallCommand())
 	root.AddCommand(versionCommand())

@@ -27,6 +27,7 @@ var kinds = map[string]Kind{
 	"watch":   {Batch: tablejob.Convert},
 	"verify":  {Batch: tablejob.Verify},
 	"fit":     {Whole: fitjob.Run},
+	"survey":  {Whole: surveyjob.Survey},
 	"station": {Whole: surveyjob.Station},
 	"block":   {Whole: surveyjob.Block},
 	"network": {Whole: surveyjob.Network},

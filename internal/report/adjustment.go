@@ -19,6 +19,9 @@ type Adjustment struct {
 	System *geodesy.System
 }
 
+// highlights is the number of residuals that stand before a long table of all.
+const highlights = 20
+
 type adjustmentReport struct {
 	Adjustment
 	l         Language
@@ -37,7 +40,7 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 	if err := json.Unmarshal(a.Arguments, &b.arguments); err != nil {
 		return nil, err
 	}
-	b.worst = slices.DeleteFunc(slices.Clone(a.Residuals), func(r repository.AdjustmentResidual) bool { return r.NV == nil })
+	b.worst = slices.DeleteFunc(slices.Clone(a.Residuals), func(r repository.AdjustmentResidual) bool { return r.NV == nil || removed(r) })
 	slices.SortStableFunc(b.worst, func(x, y repository.AdjustmentResidual) int { return cmp.Compare(*y.NV, *x.NV) })
 	d := &Document{
 		Language: l, Kind: a.Kind, Title: b.title(), Subject: a.Name, Verdict: b.verdict(), Signed: true, Data: data,
@@ -45,6 +48,10 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 	}
 	d.Add(l.T("Method", "Verfahren"), b.method())
 	d.Add(l.T("Tests", "Prüfungen"), b.tests()...)
+	if a.Kind == "survey" {
+		b.addSurvey(d)
+		return d, nil
+	}
 	d.Add(l.T("Plan", "Lageplan"), b.plan())
 	switch a.Kind {
 	case "block":
@@ -60,7 +67,6 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 		d.Add(l.T("Adjusted points", "Ausgeglichene Punkte"), b.points())
 		d.Add(l.T("Precision of the points", "Genauigkeit der Punkte"), b.precision())
 	}
-	const highlights = 20
 	if len(b.worst) > longTable {
 		d.Add(l.T("Largest normalised residuals", "Größte normierte Verbesserungen"), b.residuals(b.worst[:min(highlights, len(b.worst))]))
 	}
@@ -74,6 +80,7 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 func (b adjustmentReport) title() string {
 	l := b.l
 	return map[string]string{
+		"survey":     l.T("Adjustment of a survey", "Netzausgleichung"),
 		"station":    l.T("Free station and orthogonal survey", "Freie Stationierung und Orthogonalaufnahme"),
 		"conditions": l.T("Geometric conditions", "Geometrische Bedingungen"),
 		"block":      l.T("Block adjustment", "Blockausgleichung"),
@@ -119,6 +126,9 @@ func (b adjustmentReport) method() Facts {
 			delete(b.arguments, "control_sigma")
 		}
 		facts = append(facts, Fact{l.T("The control points are", "Die Passpunkte sind"), mode})
+	}
+	if b.Kind == "survey" {
+		facts = append(facts, b.surveyFacts()...)
 	}
 	sigma := l.T("σ of a point that has none of its own", "σ eines Punktes ohne eigene Angabe")
 	if b.Kind == "epochs" {

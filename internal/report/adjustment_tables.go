@@ -54,6 +54,9 @@ func marked(cells []string, suspect bool, remark string) Row {
 
 func (b adjustmentReport) quantity(q string) string {
 	l := b.l
+	if name := b.surveyQuantity(q); name != "" && b.Kind == "survey" {
+		return name
+	}
 	return cmp.Or(map[string]string{
 		"east": l.T("east", "Ost"), "north": l.T("north", "Nord"), "up": l.T("up", "Höhe"), "height": l.T("height", "Höhe"),
 		"distance": l.T("distance", "Strecke"), "direction": l.T("direction, across", "Richtung, quer"), "centring": l.T("centring", "Zentrierung"),
@@ -68,6 +71,7 @@ func (b adjustmentReport) role(role string) string {
 		"control": l.T("control", "Passpunkt"), "plan_control": l.T("plan control", "Lagepasspunkt"), "height_control": l.T("height control", "Höhenpasspunkt"),
 		"centre": l.T("projection centre", "Projektionszentrum"), "height_tie": l.T("height tie", "Höhenverknüpfung"),
 		"tie": l.T("tie", "Verknüpfung"), "single": l.T("single", "Einzelpunkt"), "new": l.T("new", "Neupunkt"), "station": l.T("station", "Standpunkt"),
+		"datum": l.T("datum point", "Datumspunkt"), "levelled": l.T("height only", "Höhenpunkt"),
 	}[role], role)
 }
 
@@ -76,7 +80,7 @@ func (b adjustmentReport) observed(r repository.AdjustmentResidual) string {
 	switch {
 	case r.Points == nil:
 		return r.Point
-	case r.Point == "":
+	case r.Point == "" || r.Observed != nil:
 		return strings.Join(r.Points, " – ")
 	case r.Quantity == "parallel":
 		return r.Point + " (" + r.Points[0] + " – " + r.Points[1] + ")"
@@ -115,9 +119,12 @@ func (b adjustmentReport) points() Table {
 		titles = []string{"X", "Y", "Z"}
 	}
 	t := Table{Columns: append([]Column{{Title: l.T("Point", "Punkt")}, {Title: l.T("Role", "Art")}}, Numbers("", titles...)...)}
-	rows := make([]Row, len(b.Points))
+	rows, inPlan := make([]Row, len(b.Points)), b.inPlan()
 	for i, p := range b.Points {
 		rows[i].Cells = slices.Concat([]string{p.Point, b.role(p.Role)}, l.coordinates(b.System, [3]float64{p.X, p.Y}, false), []string{b.number(p.Z, 3)})
+		if p.Role == "levelled" || b.Kind == "survey" && !inPlan {
+			rows[i].Cells[2], rows[i].Cells[3] = None, None
+		}
 	}
 	t.addDense(rows)
 	return t
@@ -259,7 +266,8 @@ func (b adjustmentReport) plan() Plan {
 func (b adjustmentReport) lines(places map[string]Position) (lines [][2]Position) {
 	drawn, from := map[[2]string]bool{}, map[string]string{}
 	join := func(a, b string) {
-		if a != "" && a != b && !drawn[[2]string{a, b}] {
+		_, fromPlaced := places[a]
+		if _, toPlaced := places[b]; fromPlaced && toPlaced && a != b && !drawn[[2]string{a, b}] && !drawn[[2]string{b, a}] {
 			drawn[[2]string{a, b}] = true
 			lines = append(lines, [2]Position{places[a], places[b]})
 		}
@@ -274,6 +282,9 @@ func (b adjustmentReport) lines(places map[string]Position) (lines [][2]Position
 				join(r.Points[i-1], r.Points[i])
 			}
 		case r.Quantity == "centring":
+			from[r.Part] = r.Point
+		case r.Quantity == "ordinate" && r.Observed != nil && *r.Observed == 0:
+			join(from[r.Part], r.Point)
 			from[r.Part] = r.Point
 		case r.Quantity == "distance":
 			join(from[r.Part], r.Point)

@@ -52,3 +52,4 @@ CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid
 CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangle', 'operator');
 CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point, pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');
+CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.observation_covariance', 'operator');

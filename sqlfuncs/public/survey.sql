@@ -1,5 +1,66 @@
 -- The survey methods.
 
+CREATE OR REPLACE FUNCTION pgtrans.adjust_survey(
+    name text, survey text, control_points text DEFAULT NULL, result_points text DEFAULT NULL, angle_unit text DEFAULT 'gon',
+    datum text DEFAULT 'fixed', datum_points text[] DEFAULT '{}',
+    plan_control text[] DEFAULT '{}', height_control text[] DEFAULT '{}', exclude text[] DEFAULT '{}',
+    approximate_points text DEFAULT NULL, srid integer DEFAULT NULL,
+    direction_sigma double precision DEFAULT NULL, zenith_sigma double precision DEFAULT NULL,
+    distance_sigma double precision DEFAULT 0.005, distance_ppm double precision DEFAULT 5, centring_sigma double precision DEFAULT 0.003,
+    line_sigma double precision DEFAULT 0.02, levelling_sigma double precision DEFAULT 0.002,
+    control_sigma double precision DEFAULT 0.03, control_sigma_up double precision DEFAULT NULL,
+    line_scale_ppm double precision DEFAULT 500, scale_ppm double precision DEFAULT NULL,
+    reduce boolean DEFAULT true, height double precision DEFAULT NULL, undulation double precision DEFAULT 0, control_heights text DEFAULT NULL,
+    refraction double precision DEFAULT 0.13, snoop boolean DEFAULT false, nv_limit double precision DEFAULT 3.3)
+RETURNS bigint
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    point_set text;
+BEGIN
+    PERFORM pgtrans._require_operator();
+    result_points := coalesce(result_points, name);
+    PERFORM pgtrans._require_new_adjustment(name, result_points), pgtrans._require_survey(survey),
+        pgtrans._require_one_of('angle_unit', angle_unit, 'gon', 'degree'), pgtrans._require_one_of('datum', datum, 'fixed', 'weighted', 'free');
+    IF control_points IS NOT NULL THEN
+        PERFORM pgtrans._require_points_in(ARRAY[control_points], datum_points || plan_control || height_control || exclude);
+    ELSIF cardinality(datum_points || plan_control || height_control || exclude) > 0 THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'control points are named, but not their set', HINT = 'Name it with control_points.';
+    END IF;
+    FOREACH point_set IN ARRAY array_remove(ARRAY[control_points, approximate_points], NULL) LOOP
+        srid := coalesce(srid, pgtrans._point_set_srid(point_set));
+        IF srid <> pgtrans._point_set_srid(point_set) THEN
+            RAISE invalid_parameter_value USING HINT = 'Transform the points first. The survey takes the system of its control points.',
+                MESSAGE = format('point set %L has SRID %s, and the survey %s', point_set, pgtrans._point_set_srid(point_set), srid);
+        END IF;
+    END LOOP;
+    srid := coalesce(srid, 0);
+    control_heights := nullif(control_heights, 'ellipsoidal');
+    PERFORM pgtrans._system(srid), (SELECT count(pgtrans._height_set(control_heights)) WHERE control_heights IS NOT NULL);
+    IF cardinality(datum_points) > 0 AND datum <> 'free' THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'datum points belong to a free adjustment', HINT = 'Add datum => ''free''.';
+    ELSIF plan_control && height_control THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'a point is in both plan_control and height_control', HINT = 'Full control is named in neither.';
+    ELSIF abs(height) > 10000 OR abs(undulation) > 200 OR abs(refraction) > 10 THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'height, undulation or refraction is out of range', HINT = 'Their limits are 10000 m, 200 m and 10.';
+    END IF;
+    -- These three may be 0.
+    PERFORM pgtrans._positive(jsonb_build_object(
+        'line_scale_ppm', nullif(line_scale_ppm, 0), 'distance_ppm', nullif(distance_ppm, 0), 'centring_sigma', nullif(centring_sigma, 0)));
+    RETURN pgtrans._enqueue('survey', jsonb_strip_nulls(jsonb_build_object(
+        'name', name, 'survey', survey, 'control_points', control_points, 'result_points', result_points, 'angle_unit', angle_unit,
+        'datum', datum, 'datum_points', datum_points, 'plan_control', plan_control, 'height_control', height_control, 'exclude', exclude,
+        'approximate_points', approximate_points, 'srid', srid, 'line_scale_ppm', line_scale_ppm, 'reduce', coalesce(reduce, true),
+        'distance_ppm', coalesce(distance_ppm, 5), 'centring_sigma', coalesce(centring_sigma, 0.003),
+        'height', height, 'undulation', undulation, 'control_heights', control_heights, 'refraction', refraction, 'snoop', snoop))
+        || pgtrans._positive(jsonb_build_object(
+        'direction_sigma', coalesce(direction_sigma, CASE angle_unit WHEN 'gon' THEN 0.001 ELSE 0.0009 END), 'zenith_sigma', zenith_sigma,
+        'distance_sigma', distance_sigma, 'line_sigma', line_sigma, 'levelling_sigma', levelling_sigma,
+        'control_sigma', control_sigma, 'control_sigma_up', control_sigma_up, 'scale_ppm', scale_ppm, 'nv_limit', nv_limit)));
+END
+$$;
+COMMENT ON FUNCTION pgtrans.adjust_survey IS
+    'Adjusts all observations, conditions and control points of a survey at once. Writes a new point set, and returns the job''s id.';
+
 CREATE OR REPLACE FUNCTION pgtrans.free_station(
     name text, survey text, control_points text, result_points text DEFAULT NULL, angle_unit text DEFAULT 'gon',
     model text DEFAULT 'similarity4', distribution text DEFAULT NULL, sigma double precision DEFAULT NULL, exclude text[] DEFAULT '{}',
@@ -17,9 +78,7 @@ BEGIN
         pgtrans._require_one_of('angle_unit', angle_unit, 'gon', 'degree'),
         pgtrans._require_one_of('model', model, 'rigid3', 'similarity4', 'affine5', 'affine6'),
         pgtrans._require_one_of('distribution', coalesce(distribution, 'none'), 'none', 'idw1', 'idw1.5', 'idw2', 'multiquadric', 'tin');
-    IF NOT EXISTS (SELECT FROM pgtrans.observation o WHERE o.survey = free_station.survey) THEN
-        RAISE undefined_object USING MESSAGE = format('there is no survey %L', survey), HINT = 'Insert its measurements into pgtrans.observation.';
-    END IF;
+    PERFORM pgtrans._require_survey(survey);
     RETURN pgtrans._enqueue('station', jsonb_strip_nulls(jsonb_build_object(
         'name', name, 'survey', survey, 'control_points', control_points, 'result_points', result_points, 'angle_unit', angle_unit,
         'model', model, 'distribution', distribution, 'exclude', exclude))
@@ -50,7 +109,8 @@ BEGIN
     points := points[:];
     SELECT n INTO missing FROM unnest(points) n
     WHERE NOT EXISTS (SELECT FROM pgtrans.point p WHERE p.point_set = condition.point_set AND p.name = n)
-      AND NOT EXISTS (SELECT FROM pgtrans.observation o WHERE o.survey = condition.point_set AND n IN (o.point, coalesce(o.station, o.setup)))
+      AND NOT EXISTS (SELECT FROM pgtrans.observation o WHERE o.survey = condition.point_set AND o.point = n)
+      AND NOT EXISTS (SELECT FROM pgtrans.observation o WHERE o.survey = condition.point_set AND n IN (o.backsight, coalesce(o.station, o.setup)))
     LIMIT 1;
     IF FOUND THEN
         RAISE undefined_object USING MESSAGE = format('there is no point %L in a point set or survey %L', missing, point_set),
@@ -74,7 +134,7 @@ EXCEPTION WHEN check_violation THEN
 END
 $$;
 COMMENT ON FUNCTION pgtrans.condition IS
-    'Keeps points straight, square, parallel or at a distance in later fits. It holds for a point set or survey, and replaces the same condition. Returns its id.';
+    'Keeps points straight, square, parallel or at a distance from now on. It holds for a point set or survey, and replaces the same condition. Returns its id.';
 
 CREATE OR REPLACE FUNCTION pgtrans.adjust_block(
     name text, models text[], control_points text, result_points text DEFAULT NULL, model text DEFAULT NULL,

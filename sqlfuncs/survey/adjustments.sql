@@ -16,6 +16,15 @@ BEGIN
 END
 $$;
 
+CREATE OR REPLACE FUNCTION pgtrans._require_survey(survey text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM pgtrans.observation o WHERE o.survey = _require_survey.survey) THEN
+        RAISE undefined_object USING MESSAGE = format('there is no survey %L', survey), HINT = 'Insert its measurements into pgtrans.observation.';
+    END IF;
+END
+$$;
+
 -- Raises unless each of the sets has points in one system, and each of the names is a point of one of them.
 CREATE OR REPLACE FUNCTION pgtrans._require_points_in(sets text[], names text[] DEFAULT '{}') RETURNS void
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -71,13 +80,14 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     WITH added AS (
         INSERT INTO pgtrans.adjustment_point
         SELECT name, p.point, p.role, @postgis@.st_setsrid(coalesce(@postgis@.st_makepoint(x, y, z), @postgis@.st_makepoint(x, y)), srid),
-               p.sigma_east, p.sigma_north, p.sigma_up, p.d_east, p.d_north, p.d_up, p.measurements, p.difference, p.suspect, p.plan
+               p.sigma_east, p.sigma_north, p.sigma_up, p.d_east, p.d_north, p.d_up, p.measurements, p.difference, p.suspect, p.plan,
+               p.ellipse_major, p.ellipse_minor, p.ellipse_bearing, p.lsp
         FROM json_array_elements(points) e, json_populate_record(NULL::pgtrans.adjustment_point, e) p,
              json_to_record(e) c(srid integer, x float8, y float8, z float8)
         RETURNING *)
     INSERT INTO pgtrans.point (point_set, name, geom)
     SELECT result_points, p.point, p.geom FROM added p WHERE result_points <> ''
-      AND (p.role NOT IN ('height_tie', 'height_control') OR p.sigma_east IS NOT NULL);
+      AND (p.role NOT IN ('height_tie', 'height_control', 'levelled') OR p.sigma_east IS NOT NULL);
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._adjusted_point_as_json(p pgtrans.adjustment_point) RETURNS jsonb

@@ -110,7 +110,9 @@ SELECT (f.set_id::bigint << 20) + p.ordinal AS id, f.parameter_set, r.name AS po
        (c.correction -> 'east')::float8 AS correction_east, (c.correction -> 'north')::float8 AS correction_north,
        (c.correction -> 'up')::float8 AS correction_up,
        pgtrans._point_from_json(r.source, r.has_z, f.source_srid) AS source_geom,
-       pgtrans._point_from_json(c.result, r.has_z, CASE f.dimensions WHEN 1 THEN f.source_srid ELSE f.target_srid END) AS result
+       pgtrans._point_from_json(c.result, r.has_z, CASE f.dimensions WHEN 1 THEN f.source_srid ELSE f.target_srid END) AS result,
+       nullif((p.record #> '{sigma,east}')::float8, 0) AS sigma_east, nullif((p.record #> '{sigma,north}')::float8, 0) AS sigma_north,
+       nullif((p.record #> '{sigma,up}')::float8, 0) AS sigma_up
 FROM pgtrans._fit f JOIN pgtrans.fit_record_point p USING (set_id)
 CROSS JOIN jsonb_to_record(p.record) r(name text, source jsonb, result jsonb, has_z boolean, correction jsonb, extrapolated boolean, failure text)
 LEFT JOIN LATERAL (SELECT r.correction, r.result WHERE r.failure IS NULL) c ON true;

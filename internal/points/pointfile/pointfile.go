@@ -66,6 +66,7 @@ type Point struct {
 	position int32  // of its row in the table that it was read from
 	HasZ     bool
 	Disabled bool // switched off in the georeferencer
+	NoPlan   bool // of a result: has only a height
 	Missing  bool // has no coordinates, as after a failed transformation
 }
 

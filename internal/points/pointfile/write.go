@@ -57,6 +57,38 @@ type Output struct {
 	Decimals int // of metres, or Exact; degrees get five more
 	// Keep, if not nil, is the list that the points came from, whose other columns are written behind them.
 	Keep *List
+	// Figures, if not nil, are written behind the height, whose column is then always there.
+	Figures *Figures
+}
+
+// Figures are further numbers, with a row for each point. Nil leaves a cell empty.
+type Figures struct {
+	Headings []string
+	Rows     [][]*float64
+}
+
+// others returns the headings of the columns behind the usual ones, and what gives the cells of the i-th point.
+func (o Output) others() (headings []cell, of func(i int, p Point) []cell) {
+	if o.Figures == nil {
+		kept := o.Keep.kept()
+		return kept.headings, func(_ int, p Point) []cell { return kept.of(p) }
+	}
+	for _, heading := range o.Figures.Headings {
+		headings = append(headings, cell{text: heading})
+	}
+	decimals := o.Decimals
+	if decimals != Exact {
+		decimals += 2 // sigmas are small
+	}
+	return headings, func(i int, _ Point) []cell {
+		cells := make([]cell, len(headings))
+		for k, v := range o.Figures.Rows[i] {
+			if v != nil {
+				cells[k] = cell{text: strconv.FormatFloat(*v, 'f', decimals, 64), typed: true}
+			}
+		}
+		return cells
+	}
 }
 
 // Write writes a list that [Parse] reads back with the same names.
@@ -82,7 +114,7 @@ func (o Output) coordinates(r Point) [3]string {
 		if o.Kind == geodesy.Geographic && i < 2 && decimals != Exact {
 			decimals += 5
 		}
-		if !r.Missing && (i < 2 || r.HasZ) {
+		if !r.Missing && (i < 2 && !r.NoPlan || i == 2 && r.HasZ) {
 			text[i] = strconv.FormatFloat(v, 'f', decimals, 64)
 		}
 	}
@@ -100,12 +132,12 @@ func (o Output) eachRow(records []Point, visit func([]cell)) {
 		header[1], header[2], header[3] = "x", "y", "z"
 	default:
 	}
-	used := [6]bool{true, true, true}
+	used := [6]bool{true, true, true, o.Figures != nil}
 	for _, r := range records {
 		used[3], used[4], used[5] = used[3] || r.HasZ, used[4] || r.Sigma > 0, used[5] || r.Status != ""
 	}
 	var cells []cell
-	kept := o.Keep.kept()
+	headings, othersOf := o.others()
 	emit := func(texts [6]string, numbers bool, others []cell) {
 		cells = cells[:0]
 		for i, text := range texts {
@@ -121,10 +153,10 @@ func (o Output) eachRow(records []Point, visit func([]cell)) {
 		}
 		visit(cells)
 	}
-	emit(header, false, kept.headings)
-	for _, r := range records {
+	emit(header, false, headings)
+	for i, r := range records {
 		c := o.coordinates(r)
-		emit([6]string{guard(r.Name), c[0], c[1], c[2], formatSigma(r.Sigma), guard(r.Status)}, true, kept.of(r))
+		emit([6]string{guard(r.Name), c[0], c[1], c[2], formatSigma(r.Sigma), guard(r.Status)}, true, othersOf(i, r))
 	}
 }
 
@@ -208,7 +240,7 @@ func (o Output) writeGeoJSON(w *bufio.Writer, records []Point) {
 		_, _ = fmt.Fprintf(w, `"crs":{"type":"name","properties":{"name":"urn:ogc:def:crs:EPSG::%d"}},`, o.SRID)
 	}
 	_, _ = w.WriteString(`"features":[`)
-	kept := o.Keep.kept()
+	headings, othersOf := o.others()
 	for i, r := range records {
 		properties, geometry := `"name":`+quote(r.Name), "null"
 		if r.Sigma > 0 {
@@ -217,16 +249,18 @@ func (o Output) writeGeoJSON(w *bufio.Writer, records []Point) {
 		if r.Status != "" {
 			properties += `,"status":` + quote(r.Status)
 		}
-		for k, c := range kept.of(r) {
+		for k, c := range othersOf(i, r) {
 			value := quote(c.text)
 			if c.text == "" {
 				value = "null"
 			} else if c.typed {
 				value = c.text
 			}
-			properties += "," + quote(kept.headings[k].text) + ":" + value
+			properties += "," + quote(headings[k].text) + ":" + value
 		}
-		if c := o.coordinates(r); !r.Missing {
+		if c := o.coordinates(r); r.NoPlan && r.HasZ {
+			properties += `,"height":` + c[2]
+		} else if !r.Missing {
 			geometry = `{"type":"Point","coordinates":[` + strings.TrimSuffix(strings.Join(c[:], ","), ",") + "]}"
 		}
 		if i > 0 {
