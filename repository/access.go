@@ -35,19 +35,31 @@ func textParameter[T string | bool | int | int32 | int64](value T) parameter {
 	return parameter{value: fmt.Append([]byte{}, value)}
 }
 
-func jsonParameter[T planRequest | sweepRequest | readRequest | []Finding | map[string]string](value T) parameter {
+// jsonRequest is a request that is small enough to travel as JSON.
+type jsonRequest interface {
+	planRequest | sweepRequest | readRequest | stepRequest | turnRequest
+}
+
+func jsonParameter[T jsonRequest | []Finding | map[string]string](value T) parameter {
 	text, _ := json.Marshal(value) // None of these types can fail.
 	return parameter{value: text}
 }
 
-// ask returns the call of an action whose request is small enough to travel as JSON.
-func ask[T planRequest | sweepRequest | readRequest](action string, request T) call {
+// tell returns the call of an action that has no reply.
+func tell[T jsonRequest](action string, request T) call {
 	return call{
 		action:     action,
 		envelope:   `pg_catalog.jsonb_populate_record(NULL::pgtrans._batch, pg_catalog.jsonb_build_object('` + action + `_request', ${request}::pg_catalog.jsonb))`,
-		result:     `((reply).` + action + `_reply).*`,
+		result:     `reply IS NULL`,
 		parameters: parameters{"request": jsonParameter(request)},
 	}
+}
+
+// ask returns the call of an action that has one.
+func ask[T jsonRequest](action string, request T) call {
+	k := tell(action, request)
+	k.result = `((reply).` + action + `_reply).*`
+	return k
 }
 
 // signal returns the call of an action that has neither request nor reply.
@@ -118,9 +130,11 @@ func (c *Claim) commit(ctx context.Context, k call, finish string, more paramete
 	}
 	batch.ExecParams(`SELECT pgtrans._require_access_unchanged($1, $2)`,
 		[][]byte{strconv.AppendUint(nil, uint64(c.Conversion.Role), 10), []byte(c.Conversion.AccessVersion)}, []uint32{pgtype.OIDOID, pgtype.TextOID}, nil, nil)
-	// The table's triggers may have changed settings for the session.
-	batch.ExecParams(`RESET ALL`, nil, nil, nil, nil)
-	batch.ExecParams(`COMMIT`, nil, nil, nil, nil)
+	if !c.within {
+		// The table's triggers may have changed settings for the session.
+		batch.ExecParams(`RESET ALL`, nil, nil, nil, nil)
+		batch.ExecParams(`COMMIT`, nil, nil, nil, nil)
+	}
 	result, err := c.send(ctx, &batch)
 	if err == nil && len(result["progress"]) > 0 {
 		err = json.Unmarshal(result["progress"], &p)

@@ -22,6 +22,8 @@ type Conversion struct {
 	// Recipe was settled when the work was ordered. It is nil if the source's
 	// SRID was not known then.
 	Recipe *json.RawMessage `json:"recipe"`
+	// Successor is nil unless the table is in a move.
+	Successor *Successor `json:"move"`
 
 	// The role that ordered the work, and its access function.
 	Role          uint32 `json:"role"`
@@ -37,6 +39,8 @@ type ClaimedJob struct {
 	Arguments        json.RawMessage `json:"arguments"`
 	OrderedBy        uint32          `json:"ordered_by"`
 	MaxRowsPerSecond float64         `json:"max_rows_per_second"` // 0 for no limit
+	// Move is 0 unless the job is one of a move.
+	Move int32 `json:"move"`
 }
 
 // Claim is an open transaction that holds a piece of work: edits of a watch,
@@ -51,6 +55,8 @@ type Claim struct {
 
 	work claimedWork
 	conn *pgxpool.Conn
+	// within says that the transaction is that of another claim, which ends it.
+	within bool
 }
 
 type claimedWork struct {
@@ -61,6 +67,7 @@ type claimedWork struct {
 	AfterKey   *string     `json:"after_key"`
 	LastKey    *string     `json:"last_key"`
 	Keys       []string    `json:"keys"`
+	Step       *int32      `json:"step"`
 	Attempts   int         `json:"attempts"`
 	Recheck    bool        `json:"recheck"`
 	QueuedAt   string      `json:"queued_at"`
@@ -89,7 +96,7 @@ type Scope string
 const (
 	AllJobs   Scope = "all"
 	TableJobs Scope = "tables" // those on a user's table
-	CopyJobs  Scope = "copies" // conversions to another table
+	CopyJobs  Scope = "copies" // those that fill another table
 )
 
 // ClaimChunk claims a chunk of a table job, or the whole of another job. The

@@ -51,7 +51,18 @@ END $$`
 // applyFunctions applies sqlfuncs: the definitions if they differ, and then triggers and rights, which lock only what they change.
 func (in installer) applyFunctions(ctx context.Context, builtIn BuiltIn) error {
 	scripts, digest := functions()
-	definitions, rights, triggers := scripts[:len(scripts)-2], scripts[len(scripts)-2], scripts[len(scripts)-1]
+	var definitions []sqlfuncs.Script
+	var rights, triggers sqlfuncs.Script
+	for _, script := range scripts {
+		switch script.Name {
+		case "last/rights.sql":
+			rights = script
+		case "last/triggers.sql":
+			triggers = script
+		default:
+			definitions = append(definitions, script)
+		}
+	}
 	var current bool
 	if err := in.conn.QueryRow(ctx, `UPDATE pgtrans.installation SET search_path = $2 RETURNING (functions = $1 AND catalog = `+catalogDigest+`) IS TRUE`,
 		digest, in.userPath).Scan(&current); err != nil {

@@ -11,26 +11,27 @@ type TableOrder struct {
 	SourceColumn, TargetColumn string
 	// Notify is the channel on which a watch announces new results.
 	Notify string
+	// KeyColumns tell apart the rows of a view or the like, for ConvertTable.
+	KeyColumns []string
 }
 
 func (o TableOrder) arguments() []any {
-	return []any{o.Table, o.TargetSRID, o.ParameterSet, o.SourceColumn, o.TargetColumn, o.Heights, o.Inverse}
+	return []any{o.Table, o.TargetSRID, o.ParameterSet, o.SourceColumn, o.TargetColumn, o.Heights, o.Inverse, o.TargetTable}
 }
 
 const tableOrderArguments = `$1::pg_catalog.text::pg_catalog.regclass, $2, parameter_set => nullif($3, ''),
-	source_column => nullif($4, ''), target_column => nullif($5, ''), heights => nullif($6, ''), inverse => $7`
+	source_column => nullif($4, ''), target_column => nullif($5, ''), heights => nullif($6, ''), inverse => $7, target_table => nullif($8, '')`
 
 // ConvertTable calls pgtrans.convert_table and returns the job's id.
 func (s Store) ConvertTable(ctx context.Context, o TableOrder) (job int64, err error) {
-	err = s.q.QueryRow(ctx, `SELECT pgtrans.convert_table(`+tableOrderArguments+`, target_table => nullif($8, ''))`,
-		append(o.arguments(), o.TargetTable)...).Scan(&job)
+	err = s.q.QueryRow(ctx, `SELECT pgtrans.convert_table(`+tableOrderArguments+`, key_columns => $9)`,
+		append(o.arguments(), o.KeyColumns)...).Scan(&job)
 	return job, err
 }
 
-// WatchTable calls pgtrans.watch and returns the id of the job for the present
-// rows. A watch has no TargetTable.
+// WatchTable calls pgtrans.watch and returns the id of the job for the present rows.
 func (s Store) WatchTable(ctx context.Context, o TableOrder) (job int64, err error) {
-	err = s.q.QueryRow(ctx, `SELECT pgtrans.watch(`+tableOrderArguments+`, notify => nullif($8, ''))`,
+	err = s.q.QueryRow(ctx, `SELECT pgtrans.watch(`+tableOrderArguments+`, notify => nullif($9, ''))`,
 		append(o.arguments(), o.Notify)...).Scan(&job)
 	return job, err
 }

@@ -2,6 +2,7 @@ package repository
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -31,6 +32,12 @@ func (db *DB) Uninstall(ctx context.Context, discard bool) error {
 		if err := conn.QueryRow(ctx, `SELECT to_regnamespace('pgtrans') IS NOT NULL, to_regclass('pgtrans.point') IS NOT NULL`).
 			Scan(&installed, &hasTables); err != nil || !installed {
 			return err
+		}
+		var moving bool
+		if err := conn.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_namespace WHERE starts_with(nspname, 'pgtrans_move_'))`).Scan(&moving); err != nil {
+			return err
+		} else if moving {
+			return errors.New("a move is under way: finish or cancel it first")
 		}
 		rows, _ := conn.Query(ctx, dependants)
 		objects, err := pgx.CollectRows(rows, pgx.RowTo[string])
@@ -80,9 +87,11 @@ DECLARE
 	w record;
 BEGIN
 	IF (SELECT functions <> '' FROM pgtrans.installation) THEN
-		FOR w IN SELECT table_name, target_column FROM pgtrans.watch_status WHERE pgtrans._owns(table_name) ORDER BY id DESC LOOP
+		FOR w IN SELECT coalesce((to_jsonb(s) ->> 'target_table')::regclass, table_name) AS table_name, target_column
+		         FROM pgtrans.watch_status s WHERE pgtrans._owns(table_name) ORDER BY id DESC LOOP
 			PERFORM pgtrans.unwatch(w.table_name, w.target_column);
 			COMMIT; -- or this table would stay locked while we wait for the next
 		END LOOP;
 	END IF;
+	UPDATE pgtrans.conversion SET ended_at = clock_timestamp() WHERE ended_at IS NULL;
 END $$`

@@ -50,7 +50,7 @@ func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
 
 // WatchesToMend returns the watches, and other conversions, whose table has changed under them.
 func (s Store) WatchesToMend(ctx context.Context) ([]int32, error) {
-	rows, _ := s.q.Query(ctx, `SELECT pgtrans._unsound_watches()`)
+	rows, _ := s.q.Query(ctx, `SELECT pgtrans._unsound_conversions()`)
 	return pgx.CollectRows(rows, pgx.RowTo[int32])
 }
 

@@ -77,13 +77,16 @@ func (c *Claim) Commit(ctx context.Context, r *Results) (Progress, error) {
 	write := call{
 		action: "write",
 		envelope: `pgtrans._envelope(ROW(${keys}, ${relations}, ${tids}, ${versions}, ${results}, ${statuses}, ${residuals}, ${sets},
-			${repeated}, ${contended}, ${alike}, ${recheck})::pgtrans._write_request)`,
+			${repeated}, ${contended}, ${alike}, ${recheck}, ${claimed})::pgtrans._write_request)`,
 		parameters: parameters{
 			"keys": r.keys.parameter(), "relations": r.relations.parameter(), "tids": r.tids.parameter(), "versions": r.versions.parameter(),
 			"results": r.geometries.parameter(), "statuses": r.statuses.parameter(), "residuals": r.residuals.parameter(), "sets": r.sets.parameter(),
 			"repeated": textParameter(c.work.Keys != nil), "contended": textParameter(c.work.Attempts > 0), "alike": textParameter(r.alike),
-			"recheck": textParameter(c.work.Recheck),
+			"recheck": textParameter(c.work.Recheck), "claimed": {},
 		},
+	}
+	if c.Conversion.Successor != nil {
+		write.parameters["claimed"] = textArray(c.work.Keys)
 	}
 	finish, progress := c.finishWrite(r)
 	p, err := c.commit(ctx, write, finish, progress)

@@ -30,6 +30,7 @@ var folders = []string{
 	"access",  // the daemon's actions on a table, with the orderer's rights
 	"watch",   // triggers, and keeping them fitted to their table
 	"queue",   // jobs, edits and points, from claim to commit
+	"move",    // planning a move, building its successors, and swapping them
 	"survey",  // fits and the survey methods
 	"public",  // all that users call
 	"last",    // what concerns every object: leftovers, rights, triggers
@@ -37,6 +38,11 @@ var folders = []string{
 
 // keySettings replaces @key_settings@. It makes the text of a key the same in every session.
 const keySettings = "SET DateStyle = ISO SET TimeZone = 'UTC' SET IntervalStyle = postgres SET extra_float_digits = 1 SET bytea_output = hex"
+
+// textSettings replaces @text_settings@. It makes the text of a definition the same in every session, and reads it so.
+const textSettings = keySettings + " SET standard_conforming_strings = on SET quote_all_identifiers = off"
+
+var settings = strings.NewReplacer("@key_settings@", keySettings, "@text_settings@", textSettings)
 
 // Script is one file, with only @postgis@ left to fill in.
 type Script struct{ Name, SQL string }
@@ -46,7 +52,7 @@ func Scripts() (scripts []Script) {
 	for _, folder := range folders {
 		_ = fs.WalkDir(Files, folder, func(name string, _ fs.DirEntry, _ error) error {
 			if text, err := Files.ReadFile(name); err == nil {
-				scripts = append(scripts, Script{name, strings.ReplaceAll(string(text), "@key_settings@", keySettings)})
+				scripts = append(scripts, Script{name, settings.Replace(string(text))})
 			}
 			return nil
 		})

@@ -47,7 +47,7 @@ type tableJob struct {
 func (a *app) convertCommand() *cobra.Command {
 	j := &tableJob{place: repository.Store.ConvertTable}
 	cmd := a.tableJobCommand(j, "convert", "Convert the rows that a table has now, like pgtrans.convert_table")
-	cmd.Flags().StringVar(&j.TargetTable, "target-table", "", "write key and results to this new `table`, and only read TABLE")
+	cmd.Flags().StringSliceVar(&j.KeyColumns, "key-columns", nil, "the `columns` that tell rows apart, if TABLE is a view or has no key; needs --target-table")
 	return cmd
 }
 
@@ -79,6 +79,7 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 	alias(cmd, "set", "parameter-set")
 	f.StringVar(&j.SourceColumn, "source-column", "", "geometry `column` to convert, if the table has several")
 	f.StringVar(&j.TargetColumn, "target-column", "", "`column` for the result (default: the source's name and the SRID)")
+	f.StringVar(&j.TargetTable, "target-table", "", "write key and results to this new `table`, and only read TABLE")
 	f.StringVar(&j.Heights, "heights", "keep", "keep, ellipsoidal or the `name` of a height set")
 	f.BoolVar(&j.Inverse, "inverse", false, "reverse a height set, or a set whose two sides are the same system")
 	f.Float64Var(&j.rowsPerSecond, "max-rows-per-second", 0, "throttle the job (default: no limit)")

@@ -106,6 +106,9 @@ func (d *daemon) newConverter(ctx context.Context, order repository.Order, settl
 
 func (d *daemon) converter(ctx context.Context, claim *repository.Claim) (*convert.Converter, error) {
 	c := claim.Conversion
+	if c.Successor != nil {
+		return d.mover(ctx, claim)
+	}
 	var settled *setstore.Route
 	if c.Recipe != nil {
 		var err error
@@ -117,4 +120,19 @@ func (d *daemon) converter(ctx context.Context, claim *repository.Claim) (*conve
 		}
 	}
 	return d.newConverter(ctx, c.Order, settled), nil
+}
+
+func (d *daemon) mover(ctx context.Context, claim *repository.Claim) (*convert.Converter, error) {
+	c, routes := claim.Conversion, map[int]*setstore.Route{}
+	for srid, recipe := range c.Successor.Routes {
+		route, err := d.sets.Route(ctx, recipe)
+		if err == nil {
+			err = d.voice(ctx, claim, route.Doubt)
+		}
+		if err != nil {
+			return nil, err
+		}
+		routes[srid] = route
+	}
+	return convert.ForMove(c.Successor, c.TargetSRID, routes), nil
 }

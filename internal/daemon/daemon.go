@@ -98,7 +98,7 @@ type daemon struct {
 	throttle throttle
 	// troubles are those that upkeep has logged.
 	troubles map[string]repository.Trouble
-	// doubted has the ids of the conversions whose set was logged as doubtful.
+	// doubted has the ids of the conversions (int32) and jobs (int64) whose set was called doubtful.
 	doubted sync.Map
 	// oversize is held for a geometry above the batch size, so only one is in memory.
 	oversize sync.Mutex

@@ -35,7 +35,7 @@ func (d *daemon) jobStep(ctx context.Context) (bool, time.Duration, error) {
 	return true, 0, d.runChunk(ctx, claim)
 }
 
-// spareStep is that of one more worker, for conversions to another table. Those spend so much of their
+// spareStep is that of one more worker, for jobs that fill another table. Those spend so much of their
 // time waiting for the write-ahead log that it makes them a tenth faster. It would slow those in place.
 func (d *daemon) spareStep(ctx context.Context) (bool, time.Duration, error) {
 	claim, _, err := d.claimChunk(ctx, repository.CopyJobs)
@@ -61,6 +61,16 @@ func (d *daemon) runChunk(ctx context.Context, claim *repository.Claim) error {
 		switch {
 		case claim.Conversion == nil:
 			progress.State, err = "done", d.runWhole(ctx, claim)
+		case claim.IsStep():
+			err = d.whileWanted(ctx, claim, func(ctx context.Context) (err error) {
+				progress, err = claim.Step(ctx)
+				return err
+			})
+		case claim.IsTurn():
+			progress, err = claim.Turn(ctx, func(edits *repository.Claim) error {
+				_, err := d.runBatch(ctx, edits)
+				return err
+			})
 		case claim.NeedsPlan():
 			progress, err = d.plan(ctx, claim)
 		default:
@@ -93,24 +103,28 @@ func (d *daemon) runWhole(ctx context.Context, claim *repository.Claim) error {
 	if err := d.db.StartJob(ctx, claim.Job.ID); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithCancel(ctx)
+	return d.whileWanted(ctx, claim, func(ctx context.Context) error {
+		return claim.RunWhole(ctx, func(store repository.Store) (repository.Summary, error) { return kind.Whole(ctx, store, claim.Job) })
+	})
+}
+
+// whileWanted runs long work, and breaks it off if its job is cancelled or the daemon stops. The next daemon starts it anew.
+func (d *daemon) whileWanted(ctx context.Context, claim *repository.Claim, work func(context.Context) error) error {
+	const interval = 200 * time.Millisecond
+	wanted, cancel := context.WithCancel(ctx)
 	defer cancel()
-	// A long job is not worth waiting for at shutdown. The next daemon starts it anew.
 	defer context.AfterFunc(d.stopping, cancel)()
-	// The watch on the job ends before the commit, which it would otherwise take for a cancellation.
-	watching, stopWatching := context.WithCancel(ctx)
-	defer stopWatching()
-	go every(watching, 200*time.Millisecond, func() {
-		if now, err := d.db.Job(ctx, claim.Job.ID); err == nil && now.Ended() && watching.Err() == nil {
-			cancel()
-		}
-	})
-	err = claim.RunWhole(ctx, func(store repository.Store) (repository.Summary, error) {
-		defer stopWatching()
-		return kind.Whole(ctx, store, claim.Job)
-	})
-	if err != nil && ctx.Err() != nil {
-		return ctx.Err()
+	go func() {
+		sleep(wanted, interval)
+		every(wanted, interval, func() {
+			if now, err := d.db.Job(ctx, claim.Job.ID); err == nil && now.Ended() && now.State != "done" {
+				cancel()
+			}
+		})
+	}()
+	err := work(wanted)
+	if err != nil && wanted.Err() != nil {
+		return wanted.Err()
 	}
 	return err
 }

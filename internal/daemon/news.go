@@ -40,5 +40,12 @@ func (d *daemon) voice(ctx context.Context, claim *repository.Claim, doubt error
 	if claim.Job == nil {
 		return nil
 	}
-	return d.db.WarnJob(ctx, claim.Job.ID, "the results are probably wrong: "+doubt.Error())
+	if _, warned := d.doubted.Load(claim.Job.ID); warned {
+		return nil
+	}
+	err := d.db.WarnJob(ctx, claim.Job.ID, "the results are probably wrong: "+doubt.Error())
+	if err == nil {
+		d.doubted.Store(claim.Job.ID, true)
+	}
+	return err
 }

@@ -25,6 +25,7 @@ type Kind struct {
 var kinds = map[string]Kind{
 	"convert": {Batch: tablejob.Convert},
 	"watch":   {Batch: tablejob.Convert},
+	"move":    {Batch: tablejob.Convert},
 	"verify":  {Batch: tablejob.Verify},
 	"fit":     {Whole: fitjob.Run},
 	"survey":  {Whole: surveyjob.Survey},

@@ -26,7 +26,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._read_fields(layout pgtrans._layout, request text, in_range text) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    fields jsonb := to_jsonb(layout) || jsonb_build_object('size', pgtrans._size_of('t.' || layout.source),
+    fields jsonb := to_jsonb(layout) || jsonb_build_object('size', layout.source_size,
         'relations', CASE WHEN layout.plain THEN 'NULL::oid[]' ELSE 'pg_catalog.array_agg(relation)' END);
 BEGIN
     IF in_range IS NOT NULL THEN
@@ -46,7 +46,7 @@ BEGIN
     RETURN pgtrans._fill($sql$
         SELECT {{full}}, NULL::text[], pg_catalog.array_agg(key), pg_catalog.array_agg(CASE WHEN NOT (finished OR large) THEN source::bytea END),
                {{relations}}, pg_catalog.array_agg(tid), pg_catalog.array_agg(version), pg_catalog.array_agg(finished), pg_catalog.array_agg(large)
-        FROM (SELECT {{key}} AS key, t.{{source}}::@postgis@.geometry AS source, t.tableoid AS relation, t.ctid AS tid, t.xmin AS version,
+        FROM (SELECT {{key}} AS key, {{source_value}} AS source, {{row_version}},
                      {{finished}} AS finished, NOT {{finished}} AND {{size}} > 16384 AS large
               FROM {{tables}} {{selection}}) s$sql$,
         pgtrans._read_fields(layout, request, in_range));
@@ -69,7 +69,7 @@ BEGIN
             SELECT *, pg_catalog.sum(size) OVER w <= ($1).byte_limit
                       OR (pg_catalog.rank() OVER w = 1
                           AND coalesce(pg_catalog.max(size) FILTER (WHERE size <= ($1).size_limit) OVER w, 0) <= ($1).oversize_limit) AS fits
-            FROM (SELECT {{key}} AS key, {{sort_columns}}, t.{{source}}::@postgis@.geometry AS source, {{size}} AS size, {{columns}}
+            FROM (SELECT {{key}} AS key, {{sort_columns}}, {{source_value}} AS source, {{size}} AS size, {{columns}}
                   FROM {{tables}} {{result_join}} {{selection}}) s
             WINDOW w AS (ORDER BY {{sort_names}}))
         SELECT (SELECT {{full}} OR pg_catalog.bool_or(NOT fits) IS TRUE FROM measured), ARRAY(SELECT key FROM measured WHERE {{listed}} AND NOT fits),
@@ -102,7 +102,7 @@ BEGIN
     END IF;
     statement := pgtrans._measured_read(layout, request,
         size => 'CASE WHEN {{finished}} THEN 0 ELSE {{size}} END',
-        columns => 't.tableoid AS relation, t.ctid AS tid, t.xmin AS version, {{finished}} AS finished',
+        columns => '{{row_version}}, {{finished}} AS finished',
         aggregates => $sql$
             pg_catalog.array_agg(CASE WHEN finished THEN NULL WHEN size > ($1).size_limit THEN '' ELSE source::bytea END),
             {{relations}}, pg_catalog.array_agg(tid), pg_catalog.array_agg(version), pg_catalog.array_agg(finished), pg_catalog.array_agg(false)$sql$);

@@ -31,6 +31,13 @@ BEGIN
 END
 $$;
 
+-- Whether the daemon is calling this role's access function. Grants can get lost in a restore, so the session must be the
+-- daemon's too. Its statement names the role it means, and code that has crept into its session cannot change that text.
+CREATE OR REPLACE FUNCTION pgtrans._is_served(role regrole) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN (pgtrans._is_trusted(session_user) AND pg_catalog.pg_trigger_depth() = 0
+        AND pg_catalog.starts_with(pg_catalog.current_query(), '/* pgtrans as ' || role::oid::text || ' */')) IS TRUE;
+
 CREATE OR REPLACE FUNCTION pgtrans._serve(action text, conversion_id integer, request pgtrans._batch) RETURNS pgtrans._batch
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET work_mem = '32MB' SET jit = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
@@ -39,19 +46,20 @@ DECLARE
     reply pgtrans._batch;
 BEGIN
     SELECT * INTO conversion FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.ordered_by = pgtrans._me();
-    -- Grants can get lost in a restore, so the session must be the daemon's too.
-    -- The daemon's statement names the role it means. Code that has crept into its session cannot change that text.
-    IF NOT FOUND OR NOT pgtrans._is_trusted(session_user) OR pg_trigger_depth() > 0
-       OR NOT starts_with(current_query(), format('/* pgtrans as %s */', conversion.ordered_by::oid)) THEN
+    IF NOT FOUND OR NOT pgtrans._is_served(conversion.ordered_by) THEN
         RAISE insufficient_privilege USING MESSAGE = 'only pgtransd may call an access function';
     END IF;
-    IF conversion.mode = 'watch' AND (
+    IF conversion.mode = 'watch' AND conversion.place = 'columns' AND (
         cardinality((request.read_request).keys) <= 64 AND NOT (request.read_request).recheck
         OR cardinality((request.write_request).keys) <= 64 AND NOT ((request.write_request).contended OR (request.write_request).recheck))
     THEN
         EXECUTE format('SELECT * FROM pgtrans._shortcut_%s($1, $2)', conversion.id) INTO reply USING action, request;
     END IF;
-    IF reply IS NULL THEN
+    IF action = 'step' THEN
+        PERFORM pgtrans._run_step(conversion, (request.step_request).step_id);
+    ELSIF action = 'turn' THEN
+        PERFORM pgtrans._turn_for_job(conversion, request.turn_request);
+    ELSIF reply IS NULL THEN
         IF action <> 'write' THEN
             PERFORM pgtrans._hold(conversion.source_table);
         END IF;
@@ -60,11 +68,11 @@ BEGIN
             PERFORM pgtrans._require_unchanged_table(conversion, layout, action);
         END IF;
         CASE action
-            WHEN 'plan' THEN reply.plan_reply := pgtrans._plan(layout, request.plan_request);
+            WHEN 'plan' THEN reply.plan_reply := pgtrans._plan(conversion.source_table, layout, request.plan_request);
             WHEN 'read' THEN reply.read_reply := pgtrans._read(layout, request.read_request);
             WHEN 'audit' THEN reply.audit_reply := pgtrans._audit(layout, request.audit_request);
             WHEN 'write' THEN reply.write_reply := pgtrans._write(conversion, layout, request.write_request);
-            WHEN 'sweep' THEN reply.sweep_reply := pgtrans._sweep(layout, request.sweep_request);
+            WHEN 'sweep' THEN reply.sweep_reply := pgtrans._sweep(conversion, layout, request.sweep_request);
             WHEN 'attach' THEN PERFORM pgtrans._reattach(conversion, layout) WHERE conversion.mode = 'watch';
             WHEN 'seal' THEN NULL;
         END CASE;

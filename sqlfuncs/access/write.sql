@@ -42,7 +42,7 @@ LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN ROW(request.keys[first:last], request.relations[first:last], request.tids[first:last], request.versions[first:last],
                request.results[first:last], request.statuses[first:last], request.residuals[first:last], request.sets[first:last],
-               request.repeated, request.contended, request.alike, request.recheck)::pgtrans._write_request;
+               request.repeated, request.contended, request.alike, request.recheck, request.claimed_keys)::pgtrans._write_request;
 END
 $$;
 
@@ -99,14 +99,15 @@ BEGIN
     PERFORM set_config('pgtrans.writing', conversion.id::text, true);
     -- Deferred triggers must run here, as the orderer, and not at commit, as the daemon.
     SET CONSTRAINTS ALL IMMEDIATE;
-    WHILE first <= total AND coalesce(clock_timestamp() < deadline, true) LOOP
+    -- Keys whose rows have gone may need a write too.
+    WHILE (first <= total OR whole AND request.claimed_keys <> '{}') AND coalesce(clock_timestamp() < deadline, true) LOOP
         attempt := pgtrans._try_write(conversion, layout, CASE WHEN whole THEN request ELSE pgtrans._slice(request, first, lasts[1]) END);
         IF attempt.deferred_keys IS NULL AND whole THEN
             -- What fails without any row is the table's fault, and is raised.
             EXECUTE pgtrans._place_call(conversion, 'write($1, $2, $3)') USING conversion, layout, pgtrans._slice(request, 1, 0);
         END IF;
         whole := false;
-        IF attempt.deferred_keys IS NOT NULL THEN
+        IF attempt.deferred_keys IS NOT NULL OR total = 0 THEN
             reply.deferred_keys := reply.deferred_keys || attempt.deferred_keys;
         ELSIF first < lasts[1] THEN
             lasts := (first + lasts[1]) / 2 || lasts;

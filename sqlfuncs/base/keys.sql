@@ -1,7 +1,7 @@
 -- The key of a user's table, and expressions that turn it into text and back.
 
--- The primary key, else a unique index on columns that are NOT NULL. NULL if there is neither.
-CREATE OR REPLACE FUNCTION pgtrans._key_of(relation regclass) RETURNS pgtrans._key
+-- The named columns, else the primary key, else a unique index on columns that are NOT NULL. NULL if there is none of these.
+CREATE OR REPLACE FUNCTION pgtrans._key_of(relation regclass, named text[] DEFAULT NULL) RETURNS pgtrans._key
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     candidate record;
@@ -10,18 +10,25 @@ DECLARE
 BEGIN
     <<candidates>>
     FOR candidate IN
-        SELECT indkey, indclass, indnkeyatts FROM pg_index
-        WHERE indrelid = relation AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL
-        ORDER BY indisprimary DESC, indnkeyatts, indkey::text
+        SELECT indisprimary, indnkeyatts, indkey[0:indnkeyatts - 1] AS numbers, indclass, indkey::text FROM pg_index
+        WHERE indrelid = relation AND indisunique AND indisvalid AND indpred IS NULL AND indexprs IS NULL AND named IS NULL
+        UNION ALL
+        SELECT true, count(*), array_agg(attnum ORDER BY n), NULL, NULL
+        FROM unnest(named) WITH ORDINALITY k(name, n) JOIN pg_attribute ON attrelid = relation AND attname = name::name
+        HAVING count(*) = cardinality(named) AND count(*) > 0
+        ORDER BY 1 DESC, 2, 5
     LOOP
         key := NULL;
         FOR i IN 0 .. candidate.indnkeyatts - 1 LOOP
             SELECT a.attname, a.attnum, a.attnotnull, -- An old key may violate its domain's present constraints.
                    coalesce((SELECT format_type(typbasetype, typtypmod) FROM pg_type WHERE oid = a.atttypid AND typtype = 'd'),
                             format_type(a.atttypid, a.atttypmod)) AS type,
-                   (SELECT opcnamespace::regnamespace::text FROM pg_opclass WHERE oid = candidate.indclass[i]) AS operator_schema
-            INTO part FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = candidate.indkey[i];
-            CONTINUE candidates WHEN NOT part.attnotnull;
+                   CASE WHEN named IS NULL THEN (SELECT opcnamespace::regnamespace::text FROM pg_opclass WHERE oid = candidate.indclass[i])
+                        ELSE coalesce((SELECT min(opcnamespace::regnamespace::text) FROM pg_opclass, pg_type t
+                                       WHERE t.oid = a.atttypid AND opcdefault AND opcintype IN (t.oid, t.typbasetype)
+                                         AND opcmethod = (SELECT oid FROM pg_am WHERE amname = 'btree')), 'pg_catalog') END AS operator_schema
+            INTO part FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = candidate.numbers[i + 1];
+            CONTINUE candidates WHEN NOT part.attnotnull AND named IS NULL;
             key.names := key.names || quote_ident(part.attname);
             key.types := key.types || part.type;
             key.operator_schemas := key.operator_schemas || part.operator_schema;
@@ -37,7 +44,7 @@ $$;
 -- A SQL_ASCII database takes any bytes for text, and cannot send those that are not UTF-8. Such a key is spelled in hex.
 CREATE OR REPLACE FUNCTION pgtrans._may_be_bytes(key pgtrans._key) RETURNS boolean
 LANGUAGE sql STABLE
-RETURN pg_catalog.getdatabaseencoding() = 'SQL_ASCII' AND NOT (key).types <@ '{smallint,integer,bigint,uuid}';
+RETURN pg_catalog.getdatabaseencoding() = 'SQL_ASCII' AND NOT (key).types <@ '{smallint,integer,bigint,uuid,tid}';
 
 CREATE OR REPLACE FUNCTION pgtrans._is_utf8(key text) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
@@ -110,7 +117,7 @@ RETURN (c).key_by_name <> (key).by_name AND (c).key_by_number <> (key).by_number
 -- The SET clauses of a function that spells this key. The text of most types depends on the session's settings.
 CREATE OR REPLACE FUNCTION pgtrans._key_settings(key pgtrans._key) RETURNS text
 LANGUAGE sql IMMUTABLE
-RETURN CASE WHEN (key).types <@ '{smallint,integer,bigint,text,uuid}' THEN '' ELSE $sql$@key_settings@$sql$ END;
+RETURN CASE WHEN (key).types <@ '{smallint,integer,bigint,text,uuid,tid}' THEN '' ELSE $sql$@key_settings@$sql$ END;
 
 -- Names the collations by which the key sorts, with their versions. Key ranges hold only as long as this does.
 CREATE OR REPLACE FUNCTION pgtrans._key_order(relation regclass, key pgtrans._key) RETURNS text

@@ -27,6 +27,10 @@ CREATE OR REPLACE FUNCTION pgtrans._me() RETURNS regrole
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN pg_catalog.quote_ident(current_user)::pg_catalog.regrole;
 
+CREATE OR REPLACE FUNCTION pgtrans._grantee(grantee oid) RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::pg_catalog.regrole::text END;
+
 CREATE OR REPLACE FUNCTION pgtrans._owns(relation regclass) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = relation AND pg_catalog.pg_has_role(relowner, 'USAGE'));

@@ -1,4 +1,4 @@
--- What the system catalogues say about a user's table, and how it is locked. Nothing here reads its rows.
+-- What the system catalogues say about a user's table. Nothing here reads its rows.
 
 CREATE OR REPLACE FUNCTION pgtrans._table_name(relation regclass) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -20,15 +20,6 @@ BEGIN
 END
 $$;
 
--- A digest of the files that hold a table and its members.
-CREATE OR REPLACE FUNCTION pgtrans._storage_of(relation regclass) RETURNS text
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    RETURN (SELECT encode(sha256(string_agg(relfilenode::text, ' ' ORDER BY oid)::bytea), 'hex') FROM pg_class
-            WHERE oid = ANY (relation::oid || ARRAY(SELECT pgtrans._members(relation)::oid)));
-END
-$$;
-
 CREATE OR REPLACE FUNCTION pgtrans._result_columns(target_column text) RETURNS text[]
 LANGUAGE sql IMMUTABLE
 RETURN ARRAY[target_column, target_column || '_status', target_column || '_residual', target_column || '_set'];
@@ -47,35 +38,6 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     ORDER BY a.attnum
 $$;
 
--- A waiting ALTER TABLE makes every later statement on the table wait behind it,
--- so ask briefly and often.
-CREATE OR REPLACE FUNCTION pgtrans._lock_politely(relation regclass) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '100ms' AS $$
-DECLARE
-    deadline timestamptz := clock_timestamp() + interval '20 s';
-BEGIN
-    LOOP
-        BEGIN
-            EXECUTE format('LOCK TABLE %s IN ACCESS EXCLUSIVE MODE', relation);
-            RETURN;
-        EXCEPTION WHEN lock_not_available THEN
-            IF clock_timestamp() > deadline THEN
-                RAISE lock_not_available USING MESSAGE = format('table %s has been busy for 20 seconds', relation),
-                    DETAIL = 'Changing its columns and triggers needs a moment in which no other transaction uses it.',
-                    HINT = 'Look in pg_stat_activity for a long transaction, and try again when it has ended.';
-            END IF;
-        END;
-        -- Autovacuum gives way only to a lock that has waited for deadlock_timeout. This mode holds up no editor.
-        BEGIN
-            PERFORM set_config('lock_timeout', '1500ms', true);
-            EXECUTE format('LOCK TABLE %s IN SHARE UPDATE EXCLUSIVE MODE', relation);
-        EXCEPTION WHEN lock_not_available THEN
-        END;
-        PERFORM set_config('lock_timeout', '100ms', true), pg_sleep(0.2);
-    END LOOP;
-END
-$$;
-
 CREATE OR REPLACE FUNCTION pgtrans._require_owner(relation regclass, hint text) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -84,3 +46,8 @@ BEGIN
     END IF;
 END
 $$;
+
+-- For a sum over catalogue rows that changes whenever one of them does.
+CREATE OR REPLACE FUNCTION pgtrans._version_hash(version xid) RETURNS bigint
+LANGUAGE sql STABLE
+RETURN pg_catalog.hashtextextended(version::text COLLATE "C", 0);

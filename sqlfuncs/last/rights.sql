@@ -14,7 +14,7 @@ DECLARE
 BEGIN
     -- Default privileges may have granted anything. A write through a view would pass for one of the owner's.
     FOR object IN
-        SELECT DISTINCT format('REVOKE %s ON %s FROM %s CASCADE', privilege_type, oid::regclass, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+        SELECT DISTINCT format('REVOKE %s ON %s FROM %s CASCADE', privilege_type, oid::regclass, pgtrans._grantee(grantee))
         FROM pg_class, aclexplode(relacl)
         WHERE relnamespace = 'pgtrans'::regnamespace AND grantee NOT IN (relowner, coalesce(to_regrole('pgtrans_daemon'), relowner))
           AND (relname = ANY (hidden) OR relname IN ('row_error', 'finding') AND privilege_type <> 'SELECT')
@@ -40,15 +40,26 @@ $$;
 
 GRANT EXECUTE ON FUNCTION pgtrans._is_copy TO PUBLIC;
 CALL pgtrans._grant('SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA pgtrans', 'daemon');
+-- The daemon's role must not write statements that run as an orderer.
+DO $$
+BEGIN
+    IF to_regrole('pgtrans_daemon') IS NOT NULL THEN
+        REVOKE INSERT, UPDATE ON pgtrans._move_step FROM pgtrans_daemon;
+    END IF;
+END
+$$;
 CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._mend, pgtrans._tidy', 'daemon');
 CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._follow_tables', 'daemon', 'operator');
-CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter', 'operator');
+CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter, pgtrans._stale_keys, pgtrans._free_move_name', 'operator');
 
 -- triggers.sql narrows these to an operator's own rows.
 CALL pgtrans._grant('INSERT, UPDATE (ended_at, members, storage, error, notify, lost_table) ON pgtrans._stored_conversion', 'operator');
-CALL pgtrans._grant('INSERT (kind, arguments, conversion_id), UPDATE (state, max_rows_per_second) ON pgtrans.job', 'operator');
+CALL pgtrans._grant('INSERT (kind, arguments, conversion_id, move_id), UPDATE (state, max_rows_per_second) ON pgtrans.job', 'operator');
 CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid, target_srid, method, parameters, accuracy, area, origin, created_by, '
                     'source_heights, target_heights), UPDATE (is_default), DELETE ON pgtrans.parameter_set', 'operator');
+CALL pgtrans._grant('INSERT, UPDATE (state, baseline) ON pgtrans.move', 'operator');
+CALL pgtrans._grant('INSERT, UPDATE (rows_ok, rows_extrapolated, largest_residual) ON pgtrans.move_table', 'operator');
+CALL pgtrans._grant('INSERT ON pgtrans._move_step', 'operator');
 CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangle', 'operator');
 CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point, pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');

@@ -1,19 +1,31 @@
 -- The triggers on the tables of pgtrans. Each paragraph is a transaction of its own, which locks one table, and only
 -- if something is to change. So editors wait for one short lock at most.
 
-CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER INSERT', 'NEW.ordered_by = pgtrans._me() AND (NEW.mode = ''verify'' OR pgtrans._owns(NEW.target_table))');
+CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER INSERT', 'NEW.ordered_by = pgtrans._me() AND (NEW.mode = ''verify'' OR pgtrans._owns(NEW.target_table)) '
+    'AND (NEW.move_table_id IS NULL OR pgtrans._may_steer_table(NEW.move_table_id))');
 -- A BEFORE UPDATE trigger would have the generated columns looked up anew at every update.
-CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER UPDATE', 'pgtrans._owns(OLD.target_table) AND OLD.ended_at IS NULL '
+CALL pgtrans._allow('pgtrans._stored_conversion', 'AFTER UPDATE', '(pgtrans._owns(OLD.target_table) OR OLD.mode = ''watch'' AND pgtrans._owns(OLD.source_table)) '
+    'AND OLD.ended_at IS NULL '
     'OR pgtrans._table_name(OLD.source_table) IS NULL AND NEW.lost_table IS NULL AND pgtrans._may_forget(OLD.ordered_by, OLD.source_owner)');
 CALL pgtrans._trigger('pgtrans._stored_conversion', 'ordered', 'AFTER INSERT', 'true', '_conversion_ordered');
 CALL pgtrans._trigger('pgtrans._stored_conversion', 'ended', 'AFTER UPDATE OF ended_at', 'OLD.ended_at IS NULL AND NEW.ended_at IS NOT NULL', '_conversion_ended');
 CALL pgtrans._open_rows('pgtrans._stored_conversion');
 
-CALL pgtrans._allow('pgtrans.job', 'BEFORE INSERT', 'pgtrans._may_order(NEW.kind, NEW.conversion_id)');
+CALL pgtrans._allow('pgtrans.job', 'BEFORE INSERT', 'pgtrans._may_order(NEW.kind, NEW.conversion_id, NEW.move_id)');
 CALL pgtrans._allow('pgtrans.job', 'BEFORE UPDATE', 'pg_has_role(OLD.ordered_by, ''USAGE'')');
 CALL pgtrans._trigger('pgtrans.job', 'changes_state', 'BEFORE UPDATE OF state', 'OLD.state <> NEW.state', '_job_changes_state');
 CALL pgtrans._trigger('pgtrans.job', 'ordered', 'AFTER INSERT', 'NEW.state = ''queued''', '_job_ordered');
 CALL pgtrans._open_rows('pgtrans.job');
+
+CALL pgtrans._allow('pgtrans.move', 'BEFORE INSERT', 'NEW.ordered_by = pgtrans._me() AND NEW.state = ''copying''');
+CALL pgtrans._allow('pgtrans.move', 'BEFORE UPDATE', 'pg_has_role(OLD.ordered_by, ''USAGE'') AND OLD.state NOT IN (''finished'', ''cancelled'')');
+CALL pgtrans._trigger('pgtrans.move', 'started', 'AFTER INSERT', 'true', '_move_started');
+CALL pgtrans._trigger('pgtrans.move', 'changed_state', 'AFTER UPDATE OF state', 'OLD.state <> NEW.state', '_move_changed_state');
+
+CALL pgtrans._allow('pgtrans.move_table', 'BEFORE INSERT', 'pgtrans._may_steer(NEW.move_id)');
+CALL pgtrans._allow('pgtrans.move_table', 'BEFORE UPDATE', 'pgtrans._may_steer(OLD.move_id)');
+
+CALL pgtrans._allow('pgtrans._move_step', 'BEFORE INSERT', 'pgtrans._may_steer(NEW.move_id)');
 
 CALL pgtrans._allow('pgtrans.parameter_set', 'BEFORE INSERT', 'NEW.created_by = pgtrans._me() AND NOT NEW.built_in');
 CALL pgtrans._allow('pgtrans.parameter_set', 'BEFORE DELETE', 'pg_has_role(OLD.created_by, ''USAGE'')');

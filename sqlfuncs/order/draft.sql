@@ -26,14 +26,38 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._require_key(relation regclass) RETURNS pgtrans._key
+-- Nothing vouches for a key that the caller names, so this reads all rows. A key with a NULL would lie in no range.
+CREATE OR REPLACE FUNCTION pgtrans._require_unique(relation regclass, key pgtrans._key, search_path text) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    query text := pgtrans._fill($sql$
+        SELECT pg_catalog.concat_ws(', ', {{columns}}), pg_catalog.num_nulls({{columns}}) > 0 FROM {{table}} t GROUP BY {{columns}}
+        HAVING pg_catalog.count(*) > 1 OR pg_catalog.num_nulls({{columns}}) > 0 LIMIT 1$sql$,
+        jsonb_build_object('columns', pgtrans._key_columns(key, 't'), 'table', relation));
+    value text;
+    has_null boolean;
+BEGIN
+    PERFORM set_config('search_path', search_path, true);
+    EXECUTE query INTO value, has_null;
+    IF value IS NOT NULL THEN
+        RAISE invalid_parameter_value USING HINT = 'key_columns must tell all rows apart.', MESSAGE = pg_catalog.format('(%s) is no key of %s: %s',
+            pg_catalog.array_to_string(key.names, ', '), relation, CASE WHEN has_null THEN 'it has a NULL' ELSE 'several rows have ' || value END);
+    END IF;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._require_key(relation regclass, key_columns text[]) RETURNS pgtrans._key
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    key pgtrans._key := pgtrans._key_of(relation);
+    key pgtrans._key := pgtrans._key_of(relation, key_columns);
+    kind "char" := (SELECT relkind FROM pg_class WHERE oid = relation AND relpersistence <> 't');
 BEGIN
-    IF NOT EXISTS (SELECT FROM pg_class WHERE oid = relation AND relkind IN ('r', 'p') AND relpersistence <> 't') THEN
+    IF (kind IN ('r', 'p') OR kind IN ('v', 'm', 'f') AND key_columns IS NOT NULL) IS NOT TRUE THEN
         RAISE wrong_object_type USING MESSAGE = format('%s is not a permanent table', relation),
-            HINT = 'For views and temporary tables, use pgtrans.transform().';
+            HINT = 'pgtrans.convert_table() reads a view, materialized view or foreign table if given target_table and key_columns. '
+                   'For a temporary table, use pgtrans.transform().';
+    ELSIF key.names IS NULL AND key_columns IS NOT NULL THEN
+        RAISE undefined_column USING MESSAGE = format('%s lacks one of the key_columns %s', relation, key_columns);
     ELSIF key.names IS NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s has no primary key', relation),
             HINT = pgtrans._key_advice(relation);
@@ -125,10 +149,16 @@ BEGIN
 END
 $$;
 
+-- Empty is not stated, which differs from keep only if the target states its heights.
+CREATE OR REPLACE FUNCTION pgtrans._heights_for(heights text, target_srid integer) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT coalesce(heights, CASE WHEN pgtrans._heights_of(pgtrans._system(target_srid)) IS NULL THEN 'keep' ELSE '' END)
+$$;
+
 -- Completes and checks the arguments that convert_table and watch share.
 CREATE OR REPLACE FUNCTION pgtrans._draft(
     mode text, source_table regclass, target_srid integer, parameter_set text, source_column text, target_column text,
-    heights text, inverse boolean, search_path text)
+    heights text, inverse boolean, search_path text, key_columns text[] DEFAULT NULL)
 RETURNS pgtrans.conversion
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -141,8 +171,10 @@ BEGIN
         RAISE null_value_not_allowed USING MESSAGE = 'the table and the target SRID must not be NULL',
             HINT = 'For example: SELECT pgtrans.watch(''parcel'', 25833);';
     END IF;
-    key := pgtrans._require_key(source_table);
+    key := pgtrans._require_key(source_table, key_columns);
     c.mode := mode;
+    c.place := 'columns';
+    c.key_columns := key_columns;
     c.source_table := source_table;
     c.source_column := pgtrans._choose_source(source_table, source_column);
     c.target_table := source_table;
@@ -150,8 +182,7 @@ BEGIN
     c.side_columns := (pgtrans._result_columns(c.target_column))[2:4];
     c.target_srid := target_srid;
     c.parameter_set := parameter_set;
-    -- Empty is not stated, which differs from keep only if the target states its heights.
-    c.heights := coalesce(heights, CASE WHEN pgtrans._heights_of(pgtrans._system(target_srid)) IS NULL THEN 'keep' ELSE '' END);
+    c.heights := pgtrans._heights_for(heights, target_srid);
     c.inverse := coalesce(inverse, false);
     c.search_path := search_path;
     c.key_by_name := key.by_name;
@@ -160,6 +191,7 @@ BEGIN
         RAISE invalid_name USING MESSAGE = format('%L cannot name the result column', c.target_column),
             HINT = 'Give a target_column of 1 to 54 bytes, which leaves room for the suffix _residual.';
     END IF;
+    PERFORM pgtrans._require_unique(source_table, key, pgtrans._path_of(c)) WHERE key_columns IS NOT NULL;
     source_srid := pgtrans._source_srid(c, pgtrans._source_typmod(c));
     IF source_srid IS NOT NULL THEN
         c.recipe := pgtrans._recipe(source_srid, target_srid, parameter_set, c.heights, c.inverse);
@@ -177,8 +209,8 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._watches_on(relation regclass, target_column text) RETURNS SETOF pgtrans.conversion
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT * FROM pgtrans.conversion c
-    WHERE c.mode = 'watch' AND c.ended_at IS NULL AND c.target_table = relation
-      AND coalesce(coalesce((pgtrans._watched_columns(c.id, relation))[2], c.target_column) = _watches_on.target_column, true)
+    WHERE c.mode = 'watch' AND c.ended_at IS NULL AND c.target_table = relation AND c.move_table_id IS NULL
+      AND coalesce(coalesce((pgtrans._present_names(c))[2], c.target_column) = _watches_on.target_column, true)
 $$;
 
 -- Raises if the result column is the source, or if a watch or a job is writing it.
@@ -188,6 +220,7 @@ DECLARE
     relative regclass;
     busy bigint;
 BEGIN
+    PERFORM pgtrans._require_unmoved(ARRAY[CASE c.mode WHEN 'watch' THEN c.source_table END, c.target_table]);
     IF (pgtrans._place_of(c)).writes_source AND c.target_column = c.source_column THEN
         RAISE invalid_parameter_value USING MESSAGE = 'the source column is never written', HINT = 'Choose another name as target_column.';
     ELSIF EXISTS (SELECT FROM pgtrans._watches_on(c.target_table, c.target_column)) THEN

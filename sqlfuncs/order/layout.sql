@@ -12,15 +12,30 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
         conversion.target_table::text || ARRAY(SELECT quote_ident(name) FROM unnest(conversion.target_column || conversion.side_columns) name))
 $$;
 
--- The source, result, status, residual and set columns.
+-- The same as a SET clause takes it.
+CREATE OR REPLACE FUNCTION pgtrans._quoted_path(path text) RETURNS text
+LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT string_agg(quote_literal(coalesce(replace(m[1], '""', '"'), lower(m[2] COLLATE "C"))), ', ')
+    FROM regexp_matches(path, '"((?:[^"]|"")*)"|([^", ]+)', 'g') m
+$$;
+
+-- The source, result, status, residual and set columns under the names that a watch's markers give, or NULL.
+CREATE OR REPLACE FUNCTION pgtrans._present_names(conversion pgtrans.conversion) RETURNS text[]
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    names text[];
+BEGIN
+    EXECUTE pgtrans._place_call(conversion, 'names($1)') INTO names USING conversion;
+    RETURN names;
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans._column_names(conversion pgtrans.conversion) RETURNS text[]
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    names text[] := ARRAY[conversion.source_column, conversion.target_column] || conversion.side_columns;
+    names text[] := CASE conversion.mode WHEN 'watch' THEN pgtrans._present_names(conversion)
+                         ELSE ARRAY[conversion.source_column, conversion.target_column] || conversion.side_columns END;
 BEGIN
-    IF conversion.mode = 'watch' THEN
-        EXECUTE pgtrans._place_call(conversion, 'names($1)') INTO names USING conversion;
-    END IF;
     IF names IS NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('a watched column or a pgtrans trigger was dropped from %s', conversion.source_table),
@@ -34,7 +49,7 @@ CREATE OR REPLACE FUNCTION pgtrans._layout_of(c pgtrans.conversion) RETURNS pgtr
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     layout pgtrans._layout;
-    key pgtrans._key := pgtrans._key_of(c.source_table);
+    key pgtrans._key := pgtrans._key_of(c.source_table, c.key_columns);
     names text[];
 BEGIN
     layout.source_table := pgtrans._table_name(c.source_table);
@@ -54,7 +69,12 @@ BEGIN
     layout.key_columns := pgtrans._key_columns(key, 't');
     layout.key_text := pgtrans._key_text(key, 't');
     layout.has_key := pgtrans._key_compare(key, '=', 'u.key');
-    layout.plain := (SELECT relkind = 'r' AND NOT relhassubclass FROM pg_class WHERE oid = c.source_table);
+    layout.source_value := 't.' || layout.source || $sql$::@postgis@.geometry$sql$;
+    layout.source_size := pgtrans._size_of('t.' || layout.source);
+    SELECT relkind = 'r' AND NOT relhassubclass,
+           CASE WHEN relkind IN ('r', 'p') THEN 't.tableoid AS relation, t.ctid AS tid, t.xmin AS version'
+                ELSE $sql$0::oid AS relation, '(0,1)'::tid AS tid, '0'::xid AS version$sql$ END
+    INTO layout.plain, layout.row_version FROM pg_class WHERE oid = c.source_table;
     layout.search_path := pgtrans._path_of(c);
     IF key.operator_schemas[1] <> ANY (key.operator_schemas) THEN
         layout.search_path := concat_ws(', ', 'pg_catalog', array_to_string(key.operator_schemas, ', '), layout.search_path);

@@ -1,23 +1,14 @@
 -- The orders that end with their job.
 
-CREATE OR REPLACE FUNCTION pgtrans._convert_table(c pgtrans.conversion, target_table text, existing regclass, default_schema name) RETURNS bigint
+CREATE OR REPLACE FUNCTION pgtrans._convert_table(c pgtrans.conversion) RETURNS bigint
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    parts text[] := parse_ident(target_table);
 BEGIN
-    IF cardinality(parts) > 2 OR (existing IS NULL AND cardinality(parts) = 1 AND default_schema IS NULL) THEN
-        RAISE invalid_name USING MESSAGE = format('cannot tell where to create %s', target_table), HINT = 'Write target_table as schema.table.';
-    ELSIF target_table IS NOT NULL THEN
-        c.target_table := pgtrans._companion_table(c,
-            coalesce(pgtrans._table_name(existing), format('%I.%I', coalesce(parts[cardinality(parts) - 1], default_schema), parts[cardinality(parts)])),
-            pgtrans._key_of(c.source_table));
-    END IF;
     PERFORM pgtrans._require_owner(c.target_table, 'Results are written into the table. Name a new target_table to only read it.');
     PERFORM pgtrans._settle_restored_triggers(c);
     PERFORM pgtrans._require_free_target(c);
     c.fresh := NOT pgtrans._has_result_columns(c);
     IF c.fresh THEN
-        PERFORM pgtrans._lock_politely(c.target_table);
+        PERFORM pgtrans._lock_politely(ARRAY[c.target_table]);
         PERFORM pgtrans._add_result_columns(c);
         PERFORM pgtrans._warn_neighbours(c, true) WHERE (pgtrans._place_of(c)).writes_source;
         -- No one will convert rows that come later, so they must not claim to be pending.
@@ -42,8 +33,8 @@ BEGIN
     -- The latest conversion into each result column, under the column's present name.
     found := ARRAY(
         SELECT DISTINCT ON (n.name) o
-        FROM pgtrans.conversion o, coalesce((pgtrans._watched_columns(o.id, relation))[2], o.target_column) n(name)
-        WHERE o.mode <> 'verify' AND o.target_table = relation AND coalesce(n.name = _verify.target_column, true)
+        FROM pgtrans.conversion o, coalesce((pgtrans._present_names(o))[2], o.target_column) n(name)
+        WHERE o.mode <> 'verify' AND o.move_table_id IS NULL AND o.target_table = relation AND coalesce(n.name = _verify.target_column, true)
           AND n.name IN (SELECT name FROM pgtrans._geometry_columns(relation))
         ORDER BY n.name, o.id DESC);
     IF cardinality(found) <> 1 THEN
@@ -53,9 +44,9 @@ BEGIN
             HINT = 'Name the table that holds the results, and the result column if it has several.';
     END IF;
     c := found[1];
-    key := pgtrans._require_key(c.source_table);
+    key := pgtrans._require_key(c.source_table, c.key_columns);
     SELECT n[1], n[2], n[3:5] INTO c.source_column, c.target_column, c.side_columns
-    FROM coalesce(pgtrans._watched_columns(c.id, relation), ARRAY[c.source_column, c.target_column] || c.side_columns) n;
+    FROM coalesce(pgtrans._present_names(c), ARRAY[c.source_column, c.target_column] || c.side_columns) n;
     EXECUTE format('SELECT s.%I, r.%I FROM %s s, %s r WHERE false', c.source_column, c.target_column, c.source_table, relation);
     -- A row of a watched table may be waiting for its result.
     c.fresh := c.mode = 'watch' AND c.ended_at IS NULL;

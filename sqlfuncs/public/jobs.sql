@@ -15,13 +15,16 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     j pgtrans.job := pgtrans._own_job(job_id);
 BEGIN
-    IF EXISTS (SELECT FROM pgtrans.conversion WHERE id = j.conversion_id AND ended_at IS NOT NULL) THEN
+    IF j.kind = 'turn' OR EXISTS (SELECT FROM pgtrans.move WHERE id = j.move_id AND state IN ('finished', 'cancelled')) THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format('job %s cannot be retried', job_id),
+            DETAIL = 'It is a step of a move that is not due. The view pgtrans.move_status shows where the move stands.';
+    ELSIF EXISTS (SELECT FROM pgtrans.conversion WHERE id = j.conversion_id AND ended_at IS NOT NULL) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('job %s cannot be retried', job_id),
             DETAIL = 'Its watch has ended, or a later conversion has taken over its column.',
             HINT = 'Order the conversion again.';
     END IF;
     UPDATE pgtrans.job SET state = 'queued'
-    WHERE id = job_id AND (state IN ('failed', 'cancelled') OR (state = 'done' AND kind IN ('convert', 'watch')));
+    WHERE id = job_id AND (state IN ('failed', 'cancelled') OR (state = 'done' AND kind IN ('convert', 'watch', 'move')));
     RETURN job_id;
 END
 $$;
@@ -51,21 +54,14 @@ DECLARE
     told pg_catalog.text;
     ended pg_catalog.bool;
 BEGIN
-    -- This COMMIT always fails, but for another reason inside a transaction block than outside.
-    BEGIN
-        COMMIT;
-    EXCEPTION WHEN invalid_transaction_termination THEN
-        in_block := SQLERRM OPERATOR(pg_catalog.=) pgtrans._commit_refusal();
-    END;
+    CALL pgtrans._start_anew(in_block);
     IF in_block THEN
         PERFORM pgtrans._require_waitable(job_id);
     END IF;
     LOOP
-        IF NOT in_block THEN
-            COMMIT;
-        END IF;
         SELECT * INTO daemon_seen, told, ended FROM pgtrans._has_ended(job_id, since, timeout, daemon_seen, told);
         EXIT WHEN ended;
+        CALL pgtrans._start_anew(in_block);
     END LOOP;
 END
 $$;

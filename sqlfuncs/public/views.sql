@@ -27,13 +27,16 @@ SELECT c.id, c.source_table AS table_name, coalesce(n.names[1], c.source_column)
        (SELECT count(*) FROM pgtrans._stored_error WHERE conversion_id = c.id) AS rows_failed,
        v.error, c.created_at,
        CASE WHEN v.dropped THEN 'ended' WHEN v.error IS NOT NULL THEN 'broken'
-            WHEN jobs.rechecking OR pgtrans._watched_members(c) IS DISTINCT FROM c.members THEN 'checking'
+            WHEN jobs.rechecking OR NOT found_sound AND (pgtrans._watched_members(c) IS DISTINCT FROM c.members
+                OR c.place <> 'columns' AND pgtrans._storage_of(c) IS DISTINCT FROM c.storage) THEN 'checking'
             WHEN v.waiting_for IS NOT NULL THEN 'waiting' ELSE 'working' END AS state,
        coalesce(trouble.remedy, CASE WHEN c.error IS NOT NULL THEN 'Remove the cause, and the watch goes on.' END, other.remedy) AS remedy,
-       v.waiting_for, CASE WHEN v.dropped THEN coalesce(c.lost_table, c.source_name) END AS lost_table
+       v.waiting_for, CASE WHEN v.dropped THEN coalesce(c.lost_table, c.source_name) END AS lost_table,
+       nullif(c.target_table, 0)::regclass AS target_table
 FROM pgtrans.conversion c
-CROSS JOIN pgtrans._watched_columns(c.id, c.source_table) n(names)
-CROSS JOIN pgtrans._trouble(c) trouble
+CROSS JOIN LATERAL (SELECT (c.stamp = pgtrans._stamp(c)) IS TRUE OFFSET 0) upkeep(found_sound)
+CROSS JOIN LATERAL (SELECT CASE WHEN NOT found_sound THEN pgtrans._present_names(c) END OFFSET 0) n(names)
+LEFT JOIN LATERAL (SELECT * FROM pgtrans._trouble(c) WHERE NOT found_sound OFFSET 0) trouble ON true
 CROSS JOIN LATERAL (
     SELECT coalesce(sum(j.rows_total - j.rows_done), 0)::bigint AS backlog, min(j.created_at) AS oldest,
            bool_or(j.arguments ? 'recheck') AS rechecking, min(p.waiting_for) AS waiting_for
@@ -58,7 +61,7 @@ CROSS JOIN LATERAL (
                              AND attempts > 0 AND queued_at < statement_timestamp() - interval '5 s') THEN 'rows that another transaction holds'
                 ELSE jobs.waiting_for END AS waiting_for
     FROM (SELECT pgtrans._table_name(c.source_table) IS NULL) d(dropped) OFFSET 0) v
-WHERE c.mode = 'watch' AND (c.ended_at IS NULL OR c.lost_table IS NOT NULL);
+WHERE c.mode = 'watch' AND (c.ended_at IS NULL OR c.lost_table IS NOT NULL) AND (c.move_table_id IS NULL OR c.error IS NOT NULL);
 COMMENT ON VIEW pgtrans.watch_status IS 'The watches, with their state, their backlog and failed rows, what holds them up and what to do about it.';
 
 CREATE OR REPLACE VIEW pgtrans.row_error WITH (security_barrier) AS

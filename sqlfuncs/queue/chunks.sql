@@ -1,7 +1,7 @@
 -- The chunks of a job, from their claim to their commit.
 
 -- Claims a chunk of the job that has gone longest without progress. scope is 'all', 'tables' (no fits and the like) or 'copies' (only
--- conversions to another table).
+-- those that fill another table).
 CREATE OR REPLACE FUNCTION pgtrans._claim_job_chunk(scope text) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
@@ -10,23 +10,48 @@ DECLARE
     chunk pgtrans.job_chunk;
 BEGIN
     FOR j IN
-        SELECT id, kind, conversion_id, max_rows_per_second, ordered_by, arguments ? 'recheck' AS recheck FROM pgtrans.job
-        WHERE state IN ('queued', 'running') AND resume_at <= until AND (scope = 'all' OR conversion_id IS NOT NULL)
-          AND (scope <> 'copies' OR (SELECT mode = 'convert' AND NOT (pgtrans._place_of(c)).writes_source FROM pgtrans.conversion c WHERE id = conversion_id))
+        SELECT id, kind, conversion_id, move_id, max_rows_per_second, ordered_by, arguments ? 'recheck' AS recheck FROM pgtrans.job
+        WHERE state IN ('queued', 'running') AND resume_at <= until AND (scope = 'all' OR coalesce(conversion_id, move_id) IS NOT NULL)
+          AND (scope <> 'copies' OR kind = 'move' OR (SELECT mode <> 'verify' AND NOT (pgtrans._place_of(c)).writes_source FROM pgtrans.conversion c WHERE id = conversion_id))
         ORDER BY progress_at NULLS FIRST, id
     LOOP
-        SELECT * INTO chunk FROM pgtrans.job_chunk WHERE job_id = j.id AND due <= until ORDER BY kind <> 'start', id LIMIT 1 FOR UPDATE SKIP LOCKED;
+        SELECT * INTO chunk FROM pgtrans.job_chunk
+        WHERE job_id = j.id AND due <= until AND stage = (SELECT min(stage) FROM pgtrans.job_chunk WHERE job_id = j.id) AND (scope <> 'copies' OR kind <> 'step')
+        ORDER BY kind <> 'start', id LIMIT 1 FOR UPDATE SKIP LOCKED;
         IF FOUND THEN
+            chunk.conversion_id := coalesce(chunk.conversion_id, j.conversion_id);
+            PERFORM pg_advisory_xact_lock_shared(pgtrans._successor_locks(), chunk.conversion_id);
             RETURN jsonb_build_object('chunk', chunk.id, 'kind', chunk.kind, 'after_key', chunk.after_key, 'last_key', chunk.last_key,
-                'keys', chunk.keys, 'attempts', chunk.attempts, 'recheck', j.recheck, 'claimed_at', clock_timestamp(),
-                'job', jsonb_build_object('id', j.id, 'kind', j.kind, 'max_rows_per_second', j.max_rows_per_second,
+                'keys', chunk.keys, 'step', chunk.step_id, 'attempts', chunk.attempts, 'recheck', j.recheck, 'claimed_at', clock_timestamp(),
+                'job', jsonb_build_object('id', j.id, 'kind', j.kind, 'move', j.move_id, 'max_rows_per_second', j.max_rows_per_second,
                     'ordered_by', j.ordered_by::oid::bigint, 'arguments', (SELECT arguments FROM pgtrans.job WHERE id = j.id)),
-                'conversion', CASE WHEN j.conversion_id IS NOT NULL THEN pgtrans._brief(j.conversion_id) END);
+                'conversion', CASE WHEN chunk.conversion_id IS NOT NULL THEN pgtrans._brief(chunk.conversion_id) END);
         END IF;
     END LOOP;
     RETURN jsonb_build_object('wait', extract(epoch FROM (
         SELECT min(greatest(a.resume_at, c.due)) FROM pgtrans.job a JOIN pgtrans.job_chunk c ON c.job_id = a.id
         WHERE a.state IN ('queued', 'running') AND greatest(a.resume_at, c.due) > until) - until));
+END
+$$;
+
+-- Gives a job chunks that sweep a conversion's target, page by page, before the chunks of stage 0.
+CREATE OR REPLACE FUNCTION pgtrans._add_sweep(the_job bigint, conversion pgtrans.conversion) RETURNS void
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    INSERT INTO pgtrans.job_chunk (job_id, conversion_id, stage, kind, after_key, last_key)
+    SELECT the_job, conversion.id, -1, 'sweep', page, page + pages
+    FROM (SELECT CASE conversion.place WHEN 'columns' THEN 4096 ELSE 256 END) span(pages), generate_series(0, (
+        SELECT max(pg_relation_size(m)) / current_setting('block_size')::integer
+        FROM (SELECT conversion.target_table UNION ALL SELECT pgtrans._members(conversion.target_table)) member(m)), pages) page
+$$;
+
+-- Gives a job its first chunks for one conversion. Results in another table may have outlived rows that were deleted unseen.
+CREATE OR REPLACE FUNCTION pgtrans._open_chunks(the_job bigint, conversion pgtrans.conversion, recheck boolean) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    INSERT INTO pgtrans.job_chunk (job_id, conversion_id, kind) VALUES (the_job, conversion.id, 'start');
+    IF recheck AND conversion.mode = 'watch' AND NOT (pgtrans._place_of(conversion)).writes_source THEN
+        PERFORM pgtrans._add_sweep(the_job, conversion);
+    END IF;
 END
 $$;
 
@@ -50,11 +75,7 @@ BEGIN
         RETURN 'running';
     END IF;
     -- Without a trigger, a row whose key an editor changed can slip behind the ranges. It is still pending.
-    INSERT INTO pgtrans.job_chunk (job_id, kind, after_key, last_key)
-    SELECT the_job, 'sweep', page, page + 4096
-    FROM pgtrans.conversion c, generate_series(0, (
-        SELECT max(pg_relation_size(m)) / current_setting('block_size')::integer
-        FROM (SELECT c.source_table UNION ALL SELECT pgtrans._members(c.source_table)) member(m)), 4096) page
+    PERFORM pgtrans._add_sweep(the_job, c) FROM pgtrans.conversion c
     WHERE c.id = j.conversion_id AND c.mode = 'convert' AND c.fresh AND (pgtrans._place_of(c)).writes_source AND NOT j.arguments ? 'swept';
     IF FOUND THEN
         UPDATE pgtrans.job SET arguments = arguments || '{"swept": true}' WHERE id = the_job;
@@ -65,6 +86,9 @@ BEGIN
         DELETE FROM pgtrans._stored_error WHERE conversion_id = j.conversion_id AND failed_at < j.created_at;
     END IF;
     UPDATE pgtrans.job SET state = 'done', rows_total = rows_done WHERE id = the_job;
+    UPDATE pgtrans.move SET state = 'ready' WHERE id = j.move_id AND state = 'copying';
+    -- The edits of a successor have waited.
+    PERFORM pg_notify('pgtrans_edit', '') WHERE j.move_id IS NOT NULL OR j.arguments ? 'recheck';
     RETURN 'done';
 END
 $$;
@@ -76,8 +100,8 @@ DECLARE
     chunk pgtrans.job_chunk := (SELECT k FROM pgtrans.job_chunk k WHERE id = chunk_id);
     bounds text[] := ARRAY[chunk.after_key] || plan.last_keys;
 BEGIN
-    INSERT INTO pgtrans.job_chunk (job_id, kind, after_key, last_key)
-    SELECT chunk.job_id, 'range', bounds[i], bounds[i + 1] FROM generate_series(1, cardinality(plan.last_keys) + plan.finished::integer) i;
+    INSERT INTO pgtrans.job_chunk (job_id, conversion_id, kind, after_key, last_key)
+    SELECT chunk.job_id, chunk.conversion_id, 'range', bounds[i], bounds[i + 1] FROM generate_series(1, cardinality(plan.last_keys) + plan.finished::integer) i;
     IF plan.finished THEN
         DELETE FROM pgtrans.job_chunk WHERE id = chunk_id;
     ELSE
@@ -117,10 +141,10 @@ BEGIN
     ELSE
         DELETE FROM pgtrans.job_chunk WHERE id = chunk.id;
     END IF;
-    INSERT INTO pgtrans.job_chunk (job_id, kind, keys, attempts, due)
-    SELECT chunk.job_id, 'keys', deferred, chunk.attempts + 1, pgtrans._next_attempt(chunk.attempts) WHERE deferred <> '{}'
+    INSERT INTO pgtrans.job_chunk (job_id, conversion_id, kind, keys, attempts, due)
+    SELECT chunk.job_id, chunk.conversion_id, 'keys', deferred, chunk.attempts + 1, pgtrans._next_attempt(chunk.attempts) WHERE deferred <> '{}'
     UNION ALL
-    SELECT chunk.job_id, 'keys', left_over, chunk.attempts, '-infinity' WHERE left_over <> '{}';
+    SELECT chunk.job_id, chunk.conversion_id, 'keys', left_over, chunk.attempts, '-infinity' WHERE left_over <> '{}';
 END
 $$;
 
@@ -165,6 +189,15 @@ BEGIN
     GET DIAGNOSTICS failed = ROW_COUNT;
     PERFORM pgtrans._leave_chunk(chunk, resume_after, '{}', left_over);
     RETURN jsonb_build_object('failed', failed, 'postponed', cardinality(left_over), 'state', pgtrans._advance(chunk.job_id, 0, row_count, failed));
+END
+$$;
+
+-- Ends a chunk that has no rows. It takes the reply so that it runs after the work.
+CREATE OR REPLACE FUNCTION pgtrans._finish_step(chunk_id bigint, the_job bigint, reply pgtrans._batch) RETURNS jsonb
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    DELETE FROM pgtrans.job_chunk WHERE id = chunk_id;
+    RETURN jsonb_build_object('state', pgtrans._advance(the_job, 0, 0, 0));
 END
 $$;
 

@@ -6,6 +6,12 @@ CREATE OR REPLACE FUNCTION pgtrans._next_attempt(attempts integer) RETURNS times
 LANGUAGE sql
 RETURN pg_catalog.clock_timestamp() + least(interval '2 s', interval '5 ms' * 2 ^ least(attempts, 10));
 
+-- The first half of the key of an advisory lock on a conversion. A successor has no trigger to keep an older result from
+-- overtaking a newer, so its edits take this lock alone, and the chunks of its jobs share it.
+CREATE OR REPLACE FUNCTION pgtrans._successor_locks() RETURNS integer
+LANGUAGE sql IMMUTABLE
+RETURN 1885828210;
+
 -- What the daemon needs to know of a conversion for one batch.
 CREATE OR REPLACE FUNCTION pgtrans._brief(conversion_id integer) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -18,7 +24,8 @@ BEGIN
     RETURN jsonb_build_object('id', c.id, 'mode', c.mode, 'fresh', c.fresh, 'in_place', (pgtrans._place_of(c)).writes_source,
         'target_srid', c.target_srid, 'parameter_set', c.parameter_set,
         'heights', c.heights, 'inverse', c.inverse, 'recipe', c.recipe, 'role', c.ordered_by::oid::bigint, 'role_name', c.ordered_by::text,
-        'access', access.name, 'access_version', access.version);
+        'access', access.name, 'access_version', access.version,
+        'move', CASE WHEN c.move_table_id IS NOT NULL THEN pgtrans._move_brief(c) END);
 END
 $$;
 

@@ -16,34 +16,50 @@ END
 $$;
 
 -- Claims edits of one watch that is not busy, chosen at random so that none starves. With recent, it looks only at the last
--- few seconds, and so steps over the dead entries that a long transaction keeps vacuum from removing.
-CREATE OR REPLACE FUNCTION pgtrans._claim_queued_edits(row_limit integer, recent boolean, busy integer[]) RETURNS jsonb
+-- few seconds, and so steps over the dead entries that a long transaction keeps vacuum from removing. With the_move, it takes the
+-- edits of that move that were queued before a time, due or not. The edits of a successor wait for its jobs.
+CREATE OR REPLACE FUNCTION pgtrans._claim_queued_edits(row_limit integer, recent boolean, busy integer[], the_move integer DEFAULT NULL, before timestamptz DEFAULT NULL)
+RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off
 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
-    until timestamptz := clock_timestamp();
+    until timestamptz := CASE WHEN the_move IS NULL THEN clock_timestamp() ELSE 'infinity' END;
     since timestamptz := CASE WHEN recent THEN until - interval '3 s' ELSE '-infinity' END;
-    watches integer[] := ARRAY(SELECT id FROM pgtrans.conversion
-                               WHERE mode = 'watch' AND ended_at IS NULL AND resume_at <= until AND id <> ALL (busy) ORDER BY random());
+    watch record;
     claim jsonb;
 BEGIN
-    FOR i IN 1 .. cardinality(watches) LOOP
+    FOR watch IN
+        SELECT id, move_table_id, row_number() OVER () < count(*) OVER () AS more FROM (
+            SELECT id, move_table_id FROM pgtrans._stored_conversion c
+            WHERE mode = 'watch' AND ended_at IS NULL AND resume_at <= until AND id <> ALL (busy)
+              AND EXISTS (SELECT FROM pgtrans.edit_queue WHERE conversion_id = c.id AND due BETWEEN since AND until AND (queued_at < before) IS NOT FALSE OFFSET 0)
+              AND (the_move IS NULL OR move_table_id IN (SELECT id FROM pgtrans.move_table WHERE move_id = the_move))
+            ORDER BY random()) due
+    LOOP
+        IF watch.move_table_id IS NOT NULL THEN
+            CONTINUE WHEN EXISTS (SELECT FROM pgtrans.job_chunk WHERE conversion_id = watch.id);
+            CONTINUE WHEN NOT pg_try_advisory_xact_lock(pgtrans._successor_locks(), watch.id);
+        END IF;
         WITH taken AS (
             DELETE FROM pgtrans.edit_queue WHERE ctid = ANY (ARRAY(
-                SELECT ctid FROM pgtrans.edit_queue WHERE conversion_id = watches[i] AND due BETWEEN since AND until
+                SELECT ctid FROM pgtrans.edit_queue WHERE conversion_id = watch.id AND due BETWEEN since AND until
                 ORDER BY due LIMIT row_limit FOR UPDATE SKIP LOCKED))
             RETURNING row_key, attempts, queued_at)
         SELECT jsonb_build_object('keys', array_agg(DISTINCT row_key), 'attempts', min(attempts), 'queued_at', min(queued_at),
-                                  'more', count(*) = row_limit OR i < cardinality(watches))
+                                  'more', count(*) = row_limit OR watch.more)
         INTO claim FROM taken HAVING count(*) > 0;
         IF FOUND THEN
-            RETURN claim || jsonb_build_object('conversion', pgtrans._brief(watches[i]), 'claimed_at', clock_timestamp());
+            RETURN claim || jsonb_build_object('conversion', pgtrans._brief(watch.id), 'claimed_at', clock_timestamp());
         END IF;
     END LOOP;
+    IF the_move IS NOT NULL THEN
+        RETURN '{}';
+    END IF;
     RETURN jsonb_build_object('wait', extract(epoch FROM least(
         (SELECT min(resume_at) FROM pgtrans.conversion WHERE mode = 'watch' AND ended_at IS NULL AND resume_at > until),
-        (SELECT min(q.due) FROM unnest(watches) w, LATERAL (
-            SELECT due FROM pgtrans.edit_queue WHERE conversion_id = w AND due > until ORDER BY due LIMIT 1) q)) - until));
+        (SELECT min(q.due) FROM pgtrans._stored_conversion c, LATERAL (
+            SELECT due FROM pgtrans.edit_queue WHERE conversion_id = c.id AND due > until ORDER BY due LIMIT 1) q
+         WHERE mode = 'watch' AND ended_at IS NULL)) - until));
 END
 $$;
 

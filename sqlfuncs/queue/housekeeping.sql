@@ -14,6 +14,8 @@ BEGIN
     FOR ended IN
         SELECT c.id, p.oid::regprocedure AS routine, c.lost_table FROM pg_proc p JOIN pgtrans.conversion c ON c.id::text = split_part(p.proname, '_', -1)
         WHERE p.pronamespace = 'pgtrans'::regnamespace AND starts_with(p.proname, '_') AND c.mode = 'watch' AND c.ended_at IS NOT NULL
+          -- A move keeps those for the other direction.
+          AND NOT EXISTS (SELECT FROM pgtrans.conversion o WHERE o.move_table_id = c.move_table_id AND o.ended_at IS NULL)
     LOOP
         DELETE FROM pgtrans.edit_queue WHERE conversion_id = ended.id;
         -- A restore of a dropped table needs the functions for its triggers.
@@ -23,6 +25,7 @@ BEGIN
     END LOOP;
     -- A watch's last job stays if it is unfinished, since it tells why rows have no result.
     DELETE FROM pgtrans.job j WHERE retention > '0' AND finished_at < clock_timestamp() - retention
+      AND NOT EXISTS (SELECT FROM pgtrans.move m WHERE m.id = j.move_id AND m.state NOT IN ('finished', 'cancelled'))
       AND (state = 'done' OR id NOT IN (SELECT max(w.id) FROM pgtrans.job w JOIN pgtrans.conversion c ON c.id = w.conversion_id
                                         WHERE c.mode = 'watch' AND c.ended_at IS NULL GROUP BY c.id));
     DELETE FROM pgtrans.conversion c WHERE mode = 'verify' AND NOT EXISTS (SELECT FROM pgtrans.job WHERE conversion_id = c.id);

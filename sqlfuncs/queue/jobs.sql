@@ -1,27 +1,28 @@
 -- The states of a job, and who may see and change it.
 
-CREATE OR REPLACE FUNCTION pgtrans._enqueue(kind text, arguments jsonb, conversion_id integer DEFAULT NULL) RETURNS bigint
+CREATE OR REPLACE FUNCTION pgtrans._enqueue(kind text, arguments jsonb, conversion_id integer DEFAULT NULL, move_id integer DEFAULT NULL) RETURNS bigint
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     SELECT pgtrans._require_operator();
-    INSERT INTO pgtrans.job (kind, arguments, conversion_id) VALUES (kind, arguments, conversion_id) RETURNING id;
+    INSERT INTO pgtrans.job (kind, arguments, conversion_id, move_id) VALUES (kind, arguments, conversion_id, move_id) RETURNING id;
 $$;
 
 -- Hands the rows that failed back to a job.
 CREATE OR REPLACE FUNCTION pgtrans._requeue_failures(j pgtrans.job) RETURNS pgtrans.job
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
+    conversions integer[] := j.conversion_id || ARRAY(SELECT id FROM pgtrans._move_watches(j.move_id));
     own bigint;
     later bigint;
 BEGIN
     WITH failures AS (
         UPDATE pgtrans._stored_error SET retrying = true
-        WHERE conversion_id = j.conversion_id AND NOT (retrying AND job_id IS NOT DISTINCT FROM j.id) RETURNING row_key, job_id),
+        WHERE conversion_id = ANY (conversions) AND NOT (retrying AND job_id IS NOT DISTINCT FROM j.id) RETURNING conversion_id, row_key, job_id),
     chunks AS (
-        INSERT INTO pgtrans.job_chunk (job_id, kind, keys)
-        SELECT j.id, 'keys', array_agg(row_key)
-        FROM (SELECT row_key, row_number() OVER () / 500 AS part FROM failures) f GROUP BY part)
+        INSERT INTO pgtrans.job_chunk (job_id, conversion_id, kind, keys)
+        SELECT j.id, conversion_id, 'keys', array_agg(row_key)
+        FROM (SELECT conversion_id, row_key, row_number() OVER () / 500 AS part FROM failures) f GROUP BY conversion_id, part)
     SELECT count(*) FILTER (WHERE job_id = j.id), count(*) FILTER (WHERE job_id IS DISTINCT FROM j.id) INTO own, later FROM failures;
-    UPDATE pgtrans._stored_error SET job_id = j.id WHERE conversion_id = j.conversion_id AND job_id IS DISTINCT FROM j.id;
+    UPDATE pgtrans._stored_error SET job_id = j.id WHERE conversion_id = ANY (conversions) AND job_id IS DISTINCT FROM j.id;
     j.rows_total := j.rows_total + later;
     j.rows_done := greatest(j.rows_done - own, 0);
     j.rows_failed := 0;
@@ -41,12 +42,13 @@ BEGIN
         NEW.finished_at := NULL;
         NEW.error := NULL;
         NEW.resume_at := clock_timestamp();
-        IF NEW.kind IN ('convert', 'watch') THEN
+        IF NEW.kind IN ('convert', 'watch', 'move') THEN
             NEW := pgtrans._requeue_failures(NEW);
         END IF;
         -- A job ends when its last chunk does, so it needs at least one.
         IF NOT EXISTS (SELECT FROM pgtrans.job_chunk WHERE job_id = NEW.id) THEN
-            INSERT INTO pgtrans.job_chunk (job_id, kind, keys) VALUES (NEW.id, 'keys', '{}');
+            INSERT INTO pgtrans.job_chunk (job_id, conversion_id, kind, keys)
+            VALUES (NEW.id, (SELECT min(id) FROM pgtrans._move_watches(NEW.move_id)), 'keys', '{}');
         END IF;
         PERFORM pg_notify('pgtrans_job', '');
     END IF;
@@ -57,7 +59,11 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._job_ordered() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    INSERT INTO pgtrans.job_chunk (job_id, kind) VALUES (NEW.id, 'start');
+    IF NEW.move_id IS NULL THEN
+        PERFORM pgtrans._open_chunks(NEW.id, (SELECT c FROM pgtrans.conversion c WHERE id = NEW.conversion_id), NEW.arguments ? 'recheck');
+    ELSE
+        PERFORM pgtrans._open_move_job(NEW);
+    END IF;
     PERFORM pg_notify('pgtrans_job', '');
     RETURN NULL;
 END
@@ -102,7 +108,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                          AND NOT row_security_active(r.oid) END) IS NOT TRUE)
 $$;
 
-CREATE OR REPLACE FUNCTION pgtrans._may_order(kind text, conversion_id integer) RETURNS boolean
+CREATE OR REPLACE FUNCTION pgtrans._may_order(kind text, conversion_id integer, move_id integer) RETURNS boolean
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT conversion_id IS NULL OR EXISTS (SELECT FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.mode = kind AND pg_has_role(c.ordered_by, 'USAGE'))
+    SELECT (conversion_id IS NULL OR EXISTS (SELECT FROM pgtrans.conversion c WHERE c.id = conversion_id AND c.mode = kind AND pg_has_role(c.ordered_by, 'USAGE')))
+       AND (move_id IS NULL OR pgtrans._may_steer(move_id))
 $$;

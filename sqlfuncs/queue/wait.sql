@@ -25,7 +25,8 @@ BEGIN
                 USING HINT = format('SELECT row_key, problem, message FROM pgtrans.finding WHERE job_id = %s;', job_id);
         ELSIF j.rows_failed > 0 THEN
             RAISE WARNING 'job %: % of % rows failed', job_id, j.rows_failed, j.rows_done
-                USING HINT = CASE WHEN j.conversion_id IS NULL THEN 'SELECT point_set, name, message FROM pgtrans.point WHERE status = ''failed'';'
+                USING HINT = CASE WHEN j.move_id IS NOT NULL THEN format('SELECT table_name, row_key, message FROM pgtrans.row_error WHERE job_id = %s;', job_id)
+                                  WHEN j.conversion_id IS NULL THEN 'SELECT point_set, name, message FROM pgtrans.point WHERE status = ''failed'';'
                                   ELSE format('SELECT row_key, message FROM pgtrans.row_error WHERE job_id = %s;', job_id) END;
         END IF;
     ELSIF j.state = 'failed' THEN
@@ -59,6 +60,25 @@ BEGIN
     COMMIT;
 EXCEPTION WHEN invalid_transaction_termination THEN
     RETURN SQLERRM;
+END
+$$;
+
+-- Commits and goes on in READ COMMITTED, unless the call stands in a transaction block. With NULL it first finds out whether.
+CREATE OR REPLACE PROCEDURE pgtrans._start_anew(INOUT in_block boolean)
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF in_block IS NULL THEN
+        -- This COMMIT always fails, but for another reason inside a transaction block than outside.
+        BEGIN
+            COMMIT;
+        EXCEPTION WHEN invalid_transaction_termination THEN
+            in_block := SQLERRM OPERATOR(pg_catalog.=) pgtrans._commit_refusal();
+        END;
+    END IF;
+    IF NOT in_block THEN
+        COMMIT;
+        SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
+    END IF;
 END
 $$;
 

@@ -1,10 +1,10 @@
--- Starting a watch, with the caller's rights.
+-- Starting and ending a watch, with the caller's rights.
 
 -- The watch in force that does just what is ordered, and whose jobs the caller may order.
 CREATE OR REPLACE FUNCTION pgtrans._same_watch(ordered pgtrans.conversion) RETURNS integer
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     SELECT w.id FROM pgtrans._watches_on(ordered.target_table, ordered.target_column) w
-    WHERE (pgtrans._watched_columns(w.id, w.source_table))[1] = ordered.source_column AND pg_has_role(w.ordered_by, 'USAGE')
+    WHERE w.source_table = ordered.source_table AND (pgtrans._present_names(w))[1] = ordered.source_column AND pg_has_role(w.ordered_by, 'USAGE')
       AND (w.ordered_by = pgtrans._me() OR (pgtrans._access_of(w.ordered_by)).name IS NOT NULL)
       AND (w.target_srid, w.parameter_set, w.inverse) IS NOT DISTINCT FROM (ordered.target_srid, ordered.parameter_set, ordered.inverse)
       AND w.heights IN (ordered.heights, coalesce(nullif(ordered.heights, ''), 'keep'))
@@ -16,7 +16,7 @@ CREATE OR REPLACE FUNCTION pgtrans._arm(watch pgtrans.conversion) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     PERFORM pgtrans._attach(watch, pgtrans._layout_of(watch), true);
-    UPDATE pgtrans._stored_conversion SET members = pgtrans._watched_members(watch), storage = pgtrans._storage_of(watch.source_table), error = NULL
+    UPDATE pgtrans._stored_conversion SET members = pgtrans._watched_members(watch), storage = pgtrans._storage_of(watch), error = NULL
     WHERE id = watch.id;
 END
 $$;
@@ -30,7 +30,7 @@ BEGIN
     RAISE NOTICE 'table % is already watched; checking every row', watch.source_table;
     PERFORM pgtrans._open_access();
     IF pgtrans._watched_members(watch) IS NULL THEN
-        PERFORM pgtrans._lock_politely(watch.source_table);
+        PERFORM pgtrans._lock_politely(ARRAY[watch.source_table]);
         PERFORM pgtrans._arm(watch);
     END IF;
     UPDATE pgtrans._stored_conversion SET notify = nullif(channel, '') WHERE id = watch_id AND channel IS NOT NULL;
@@ -43,11 +43,8 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     same integer;
 BEGIN
-    PERFORM pgtrans._require_owner(c.source_table, 'A watch adds columns and triggers, which only the owner may do.');
-    IF (SELECT generated FROM pgtrans._geometry_columns(c.source_table) WHERE name = c.source_column) THEN
-        RAISE feature_not_supported USING MESSAGE = format('column %I is generated, and triggers cannot see it change', c.source_column),
-            HINT = 'Use pgtrans.convert_table(), or fill the column by a trigger.';
-    ELSIF octet_length(channel) > 63 OR starts_with(channel, 'pgtrans_') THEN
+    PERFORM pgtrans._require_owner(c.source_table, 'A watch adds triggers, which only the owner may do.');
+    IF octet_length(channel) > 63 OR starts_with(channel, 'pgtrans_') THEN
         RAISE invalid_name USING MESSAGE = format('%L cannot be the channel of a watch', channel),
             HINT = 'Give notify a name of up to 63 bytes that does not begin with pgtrans_. QGIS listens on ''qgis''.';
     END IF;
@@ -57,13 +54,22 @@ BEGIN
         RETURN pgtrans._watch_again(same, channel);
     END IF;
     PERFORM pgtrans._require_free_target(c), pgtrans._has_result_columns(c);
-    PERFORM pgtrans._lock_politely(c.source_table);
+    PERFORM pgtrans._lock_politely(ARRAY[c.source_table]);
     -- Another order may have come in while we waited.
     PERFORM pgtrans._require_free_target(c);
     c.notify := nullif(channel, '');
     EXECUTE pgtrans._place_call(c, 'watch($1)') INTO c USING c;
     PERFORM pgtrans._arm(c);
     RETURN pgtrans._enqueue('watch', '{}', c.id);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._end_watch(watch pgtrans.conversion) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    EXECUTE pgtrans._place_call(watch, 'unwatch($1)') USING watch;
+    PERFORM pgtrans._detach(watch.id);
+    UPDATE pgtrans._stored_conversion SET ended_at = clock_timestamp() WHERE id = watch.id;
 END
 $$;
 

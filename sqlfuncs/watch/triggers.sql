@@ -1,4 +1,4 @@
--- A watch's triggers and functions, whichever its place defines.
+-- A watch's triggers, whichever its place defines.
 
 -- BEFORE triggers fire in name order. The tilde puts ours after the table's own, and
 -- the padding puts a watch on a result column after the watch that writes it.
@@ -13,14 +13,39 @@ BEGIN
 END
 $$;
 
--- The present names of a watch's source, result, status, residual and set columns. The column
--- list of its 'columns' trigger survives a rename and a restore, which neither names nor numbers do.
-CREATE OR REPLACE FUNCTION pgtrans._watched_columns(watch_id integer, relation regclass) RETURNS text[]
+-- A marker is a disabled trigger. It is there to know the table again, and for its list of columns, which survives
+-- a rename and a restore as neither names nor numbers do.
+CREATE OR REPLACE FUNCTION pgtrans._mark(watch pgtrans.conversion, relation regclass, marker text, columns text[]) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._ddl(pgtrans._fill($sql$
+        CREATE TRIGGER {{name}} AFTER UPDATE OF {{columns}} ON {{table}} EXECUTE FUNCTION pgtrans.{{function}}('{{ordered_at}}');
+        ALTER TABLE ONLY {{table}} DISABLE TRIGGER {{name}}$sql$, jsonb_build_object(
+        'name', quote_ident(pgtrans._trigger_name(watch.id, marker)), 'table', relation,
+        'columns', (SELECT string_agg(quote_ident(name), ', ') FROM unnest(columns) name),
+        'function', CASE watch.place WHEN 'columns' THEN '_queue_' || watch.id ELSE '_skip_row' END,
+        'ordered_at', extract(epoch FROM watch.created_at)::text)));
+END
+$$;
+
+-- The present names of the columns in a marker.
+CREATE OR REPLACE FUNCTION pgtrans._watched_columns(watch_id integer, relation regclass, marker text DEFAULT 'columns') RETURNS text[]
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     RETURN (SELECT ARRAY(SELECT (SELECT attname::text FROM pg_attribute WHERE attrelid = relation AND attnum = t.tgattr[i])
-                         FROM generate_series(0, 4) i ORDER BY i)
-            FROM pg_trigger t WHERE t.tgrelid = relation AND t.tgname = pgtrans._trigger_name(watch_id, 'columns'));
+                         FROM generate_subscripts(t.tgattr, 1) i ORDER BY i)
+            FROM pg_trigger t WHERE t.tgrelid = relation AND t.tgname = pgtrans._trigger_name(watch_id, marker));
+END
+$$;
+
+-- The tables whose rows a watch follows. A move has a watch for each partition and child.
+CREATE OR REPLACE FUNCTION pgtrans._covered(watch pgtrans.conversion) RETURNS oid[]
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF watch.move_table_id IS NULL AND (SELECT relhassubclass FROM pg_class WHERE oid = watch.source_table) THEN
+        RETURN watch.source_table::oid || ARRAY(SELECT pgtrans._members(watch.source_table)::oid);
+    END IF;
+    RETURN ARRAY[watch.source_table::oid];
 END
 $$;
 
@@ -49,15 +74,12 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._watched_members(watch pgtrans.conversion) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
-    members oid[] := '{}';
+    tables oid[] := pgtrans._covered(watch);
     names name[] := pgtrans._row_triggers(watch);
 BEGIN
-    IF (SELECT relhassubclass FROM pg_class WHERE oid = watch.source_table) THEN
-        members := ARRAY(SELECT pgtrans._members(watch.source_table));
-    END IF;
     RETURN (SELECT encode(sha256(string_agg(concat(tgrelid, '/', xmin), ' ' ORDER BY tgrelid, tgname)::bytea), 'hex') FROM pg_trigger
-            WHERE tgrelid = ANY (members || watch.source_table::oid) AND tgname = ANY (names) AND tgenabled = 'A'
-            HAVING count(*) = cardinality(names) * (cardinality(members) + 1));
+            WHERE tgrelid = ANY (tables) AND tgname = ANY (names) AND tgenabled = 'A'
+            HAVING count(*) = cardinality(names) * cardinality(tables));
 END
 $$;
 
@@ -67,39 +89,6 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN pgtrans._is_applying() AND (NOT EXISTS (SELECT FROM pgtrans._stored_conversion WHERE id = watch_id)
         OR EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = 'pgtrans._stored_conversion'::regclass));
-END
-$$;
-
--- Who may run a watch's functions. Its triggers are cloned for a new partition with the rights of the table's owner.
-CREATE OR REPLACE FUNCTION pgtrans._watch_users(watch pgtrans.conversion) RETURNS regrole[]
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    RETURN watch.ordered_by || ARRAY(SELECT DISTINCT relowner::regrole FROM pg_class
-                                     WHERE oid = ANY (watch.source_table::oid || ARRAY(SELECT pgtrans._members(watch.source_table)::oid)));
-END
-$$;
-
--- The functions that a watch ought to have. Each name ends with an underscore and the watch's id.
-CREATE OR REPLACE FUNCTION pgtrans._watch_functions(watch pgtrans.conversion, layout pgtrans._layout)
-RETURNS TABLE (name text, heading text, source text)
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    RETURN QUERY EXECUTE pgtrans._place_call(watch, 'functions($1, $2)') USING watch, layout;
-END
-$$;
-
-CREATE OR REPLACE FUNCTION pgtrans._write_watch_functions(c pgtrans.conversion, l pgtrans._layout) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    wanted record;
-BEGIN
-    FOR wanted IN SELECT * FROM pgtrans._watch_functions(c, l) LOOP
-        PERFORM pgtrans._ddl(pgtrans._fill($sql$
-            CREATE OR REPLACE FUNCTION pgtrans.{{name}}{{heading}} LANGUAGE plpgsql AS {{body}};
-            REVOKE ALL ON FUNCTION pgtrans.{{name}} FROM PUBLIC;
-            GRANT EXECUTE ON FUNCTION pgtrans.{{name}} TO {{users}}$sql$,
-            to_jsonb(wanted), 'body', quote_literal(wanted.source), 'users', array_to_string(pgtrans._watch_users(c), ', ')));
-    END LOOP;
 END
 $$;
 
@@ -114,24 +103,24 @@ DECLARE
     wanted record;
     trigger_name name;
 BEGIN
+    PERFORM pgtrans._write_watch_functions(c, l, 'pgtrans_access');
     FOR member IN
         SELECT oid FROM pg_class
-        WHERE (oid = c.source_table OR oid IN (SELECT pgtrans._members(c.source_table)) AND NOT relispartition)
+        WHERE oid = ANY (pgtrans._covered(c)) AND (oid = c.source_table OR NOT relispartition)
           AND (ordered OR NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgname = ANY (names)))
     LOOP
         FOR wanted IN EXECUTE pgtrans._place_call(c, 'triggers($1, $2)') USING c, l LOOP
             trigger_name := pgtrans._trigger_name(c.id, wanted.purpose);
             CONTINUE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = member AND tgname = trigger_name);
-            PERFORM pgtrans._ddl(pgtrans._fill('CREATE TRIGGER {{name}} {{event}} ON {{member}} FOR EACH ROW {{when}} EXECUTE FUNCTION pgtrans.{{call}}',
+            PERFORM pgtrans._ddl(pgtrans._fill('CREATE TRIGGER {{name}} {{event}} ON {{member}} FOR EACH {{level}} {{when}} EXECUTE FUNCTION {{call}}',
                 to_jsonb(wanted), 'name', quote_ident(trigger_name), 'member', member::text,
-                'when', 'WHEN (' || wanted.condition || ')'));
+                'level', CASE WHEN trigger_name = ANY (names) THEN 'ROW' ELSE 'STATEMENT' END, 'when', 'WHEN (' || wanted.condition || ')'));
         END LOOP;
     END LOOP;
     -- A user's ENABLE TRIGGER leaves them in this state too.
     FOR member, trigger_name IN
         SELECT tgrelid, tgname FROM pg_trigger
-        WHERE tgname = ANY (names) AND (tgenabled = 'O' OR ordered AND tgenabled <> 'A')
-          AND (tgrelid = c.source_table OR tgrelid IN (SELECT pgtrans._members(c.source_table)))
+        WHERE tgname = ANY (names) AND (tgenabled = 'O' OR ordered AND tgenabled <> 'A') AND tgrelid = ANY (pgtrans._covered(c))
     LOOP
         PERFORM pgtrans._ddl(format('ALTER TABLE %s ENABLE ALWAYS TRIGGER %I', member, trigger_name));
     END LOOP;
@@ -145,6 +134,9 @@ BEGIN
     PERFORM pgtrans._ddl(format('DROP TRIGGER %I ON %s', tgname, tgrelid::regclass)) FROM pg_trigger
     WHERE starts_with(tgname, pgtrans._trigger_name(watch_id, '')) AND tgparentid = 0 AND pgtrans._owns(tgrelid)
       AND (relation IS NULL OR tgrelid = relation OR tgrelid IN (SELECT pgtrans._members(relation)));
+    PERFORM pgtrans._ddl(format('DROP FUNCTION %s', p.oid::regprocedure)) FROM pg_proc p
+    WHERE pronamespace = 'pgtrans_access'::regnamespace AND proname = (SELECT pgtrans._own_function(w) FROM pgtrans.conversion w WHERE id = watch_id)::name
+      AND pg_has_role(proowner, 'USAGE') AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgfoid = p.oid);
 END
 $$;
 
@@ -158,11 +150,13 @@ BEGIN
     PERFORM pgtrans._follow_tables();
     FOR orphan IN
         SELECT marker.id FROM pg_trigger, CAST(substring(tgname FROM '^~pgtrans_([0-9]{1,9})_columns$') AS integer) marker(id)
-        WHERE tgrelid = ordered.target_table AND (pgtrans._watched_columns(marker.id, tgrelid))[2] = ordered.target_column
-          AND marker.id NOT IN (SELECT id FROM pgtrans._watches_on(ordered.target_table, NULL))
+        WHERE tgrelid = ordered.source_table AND pgtrans._owns(tgrelid)
+          AND CASE ordered.place WHEN 'columns' THEN (pgtrans._watched_columns(marker.id, tgrelid))[2] = ordered.target_column
+                   ELSE ordered.mode = 'watch' AND pgtrans._watched_columns(marker.id, tgrelid) = ARRAY[ordered.source_column] END
+          AND marker.id NOT IN (SELECT id FROM pgtrans.conversion WHERE mode = 'watch' AND ended_at IS NULL AND source_table = tgrelid)
     LOOP
-        PERFORM pgtrans._lock_politely(ordered.target_table);
-        PERFORM pgtrans._detach(orphan, ordered.target_table);
+        PERFORM pgtrans._lock_politely(ARRAY[ordered.source_table]);
+        PERFORM pgtrans._detach(orphan, ordered.source_table);
     END LOOP;
 END
 $$;

@@ -1,5 +1,40 @@
 -- Upkeep: comparing what is recorded of a conversion with what the catalogue holds, and healing what can be healed safely.
 
+-- A digest of the files that hold a watch's rows and its results, which TRUNCATE and a rewrite change. In a move it takes
+-- in the columns: while one has another name, edits may go unseen.
+CREATE OR REPLACE FUNCTION pgtrans._storage_of(watch pgtrans.conversion) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    tables oid[] := pgtrans._covered(watch) || watch.target_table::oid;
+BEGIN
+    RETURN encode(sha256(concat(
+        (SELECT string_agg(relfilenode::text, ' ' ORDER BY oid) FROM pg_class WHERE oid = ANY (tables)),
+        (SELECT ' ' || sum(xmin::text::bigint) FROM pg_attribute WHERE attrelid = ANY (tables) AND attnum > 0 AND watch.move_table_id IS NOT NULL))::bytea), 'hex');
+END
+$$;
+
+-- Changes with what is recorded of a watch, and with any of the catalogue rows that bear on it. It takes a fortieth of
+-- the time of _is_sound.
+CREATE OR REPLACE FUNCTION pgtrans._stamp(watch pgtrans.conversion) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    tables oid[] := pgtrans._covered(watch) || watch.target_table::oid;
+    functions name[] := ARRAY['_keep_' || watch.id, '_clear_' || watch.id, '_queue_' || watch.id, '_shortcut_' || watch.id, pgtrans._own_function(watch)];
+BEGIN
+    RETURN (SELECT concat_ws(' ', count(*), sum(pgtrans._version_hash(version)), hashtextextended(concat_ws(' ',
+                       tables, watch.members, watch.storage, watch.key_by_name, watch.key_by_number, watch.key_order), 0))
+            FROM (SELECT xmin FROM pg_class WHERE oid = ANY (tables)
+                  UNION ALL SELECT xmin FROM pg_namespace WHERE oid = ANY (ARRAY(SELECT relnamespace FROM pg_class WHERE oid = ANY (tables)))
+                  UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = ANY (tables) AND attnum > 0
+                  UNION ALL SELECT xmin FROM pg_index WHERE indrelid = ANY (tables)
+                  UNION ALL SELECT xmin FROM pg_trigger WHERE tgrelid = ANY (tables)
+                  UNION ALL SELECT xmin FROM pg_proc WHERE proname = ANY (functions)
+                  UNION ALL SELECT xmin FROM pg_proc WHERE proname >= 'as_role_' AND proname < 'as_role`'
+                  UNION ALL SELECT xmin FROM pg_database WHERE datname = current_database()
+                  UNION ALL SELECT xmin FROM pgtrans.installation) catalogue(version));
+END
+$$;
+
 -- What keeps a watch from working, and what a person can do about it. NULL if nothing does.
 CREATE OR REPLACE FUNCTION pgtrans._trouble(watch pgtrans.conversion, OUT problem text, OUT remedy text)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -9,6 +44,10 @@ BEGIN
         remedy := format('The watch goes on if the table is restored with its triggers. Otherwise call pgtrans.watch() on the new table, '
                          'or SELECT pgtrans.forget_watch(%s);', watch.id);
         RETURN;
+    ELSIF watch.place = 'companion' AND pgtrans._table_name(watch.target_table) IS NULL THEN
+        problem := format('the companion table of %s was dropped', watch.source_table);
+        remedy := format('Restore it with its triggers, or call pgtrans.watch() again, or SELECT pgtrans.unwatch(%L, %L);', watch.source_table, watch.target_column);
+        RETURN;
     END IF;
     PERFORM pgtrans._layout_of(watch);
     IF (pgtrans._access_of(watch.ordered_by)).name IS NULL THEN
@@ -16,7 +55,8 @@ BEGIN
         remedy := 'Call pgtrans.unwatch(), and then pgtrans.watch() again.';
     ELSIF pgtrans._watched_members(watch) IS NULL THEN
         problem := format('pgtrans triggers on %s are disabled or missing, so results may be stale', watch.source_table);
-        remedy := format('Enable the triggers, or call pgtrans.watch() again as role %s. Either way a job then checks every row.', watch.ordered_by);
+        remedy := CASE WHEN watch.move_table_id IS NOT NULL THEN 'Enable the triggers. A job then checks every row.'
+            ELSE format('Enable the triggers, or call pgtrans.watch() again as role %s. Either way a job then checks every row.', watch.ordered_by) END;
     END IF;
 EXCEPTION WHEN object_not_in_prerequisite_state THEN
     GET STACKED DIAGNOSTICS problem = MESSAGE_TEXT, remedy = PG_EXCEPTION_HINT;
@@ -27,50 +67,62 @@ $$;
 -- Whether all that is recorded of a watch holds, and its functions are as they would be written now.
 CREATE OR REPLACE FUNCTION pgtrans._is_sound(watch pgtrans.conversion, layout pgtrans._layout) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    users regrole[] := pgtrans._watch_users(watch);
 BEGIN
     RETURN ((watch.members, watch.storage, watch.key_by_name, watch.key_by_number, watch.key_order)
-          = (pgtrans._watched_members(watch), pgtrans._storage_of(watch.source_table), (layout.key).by_name, (layout.key).by_number,
+          = (pgtrans._watched_members(watch), pgtrans._storage_of(watch), (layout.key).by_name, (layout.key).by_number,
              pgtrans._key_order(watch.source_table, layout.key))
-        AND NOT EXISTS (
-            SELECT FROM pgtrans._watch_functions(watch, layout) wanted WHERE NOT EXISTS (
-                SELECT FROM pg_proc WHERE proname = wanted.name::name AND pronamespace = 'pgtrans'::regnamespace AND prosrc = wanted.source
-                  AND NOT has_function_privilege('public', oid, 'EXECUTE') AND true = ALL (SELECT has_function_privilege(u, oid, 'EXECUTE') FROM unnest(users) u)))
-    ) IS TRUE;
+        AND NOT EXISTS (SELECT FROM pgtrans._outdated_functions(watch, layout))) IS TRUE;
 END
 $$;
 
 -- The watches that no longer fit their table or are due for another try, and one-offs whose key ranges are void.
-CREATE OR REPLACE FUNCTION pgtrans._unsound_watches() RETURNS SETOF integer
+-- A watch whose stamp is the same is looked at only now and then, for what no stamp covers, such as a role's memberships.
+CREATE OR REPLACE FUNCTION pgtrans._unsound_conversions() RETURNS SETOF integer
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     conversion pgtrans.conversion;
+    present_stamp text;
+    sound boolean;
 BEGIN
     FOR conversion IN
         SELECT * FROM pgtrans.conversion c WHERE ended_at IS NULL AND resume_at <= clock_timestamp() AND source_table <> 0
           AND (mode = 'watch' OR id IN (SELECT conversion_id FROM pgtrans.job WHERE state IN ('queued', 'running')))
     LOOP
+        present_stamp := CASE conversion.mode WHEN 'watch' THEN pgtrans._stamp(conversion) END;
+        CONTINUE WHEN conversion.stamp = present_stamp AND random() > 0.01;
         BEGIN
-            CONTINUE WHEN CASE conversion.mode WHEN 'watch' THEN pgtrans._is_sound(conversion, pgtrans._layout_of(conversion))
-                ELSE conversion.key_order = pgtrans._key_order(conversion.source_table, pgtrans._key_of(conversion.source_table)) END;
+            sound := CASE conversion.mode WHEN 'watch' THEN pgtrans._is_sound(conversion, pgtrans._layout_of(conversion))
+                ELSE conversion.key_order = pgtrans._key_order(conversion.source_table, pgtrans._key_of(conversion.source_table, conversion.key_columns)) END;
         EXCEPTION WHEN undefined_table OR object_not_in_prerequisite_state THEN
+            sound := false;
         END;
-        RETURN NEXT conversion.id;
+        IF sound IS NOT TRUE THEN
+            RETURN NEXT conversion.id;
+        END IF;
+        IF sound IS NOT TRUE OR (pgtrans._access_of(conversion.ordered_by)).name IS NULL THEN
+            present_stamp := NULL;
+        END IF;
+        UPDATE pgtrans._stored_conversion SET stamp = present_stamp WHERE id = (
+            SELECT id FROM pgtrans._stored_conversion WHERE id = conversion.id AND stamp IS DISTINCT FROM present_stamp FOR NO KEY UPDATE SKIP LOCKED);
     END LOOP;
 END
 $$;
 
 -- Has the unfinished jobs of a conversion cut their table anew, and look at every row again.
-CREATE OR REPLACE FUNCTION pgtrans._restart_jobs(the_conversion integer) RETURNS void
-LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+CREATE OR REPLACE FUNCTION pgtrans._restart_jobs(conversion pgtrans.conversion) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    jobs bigint[];
+BEGIN
     WITH void AS (
-        DELETE FROM pgtrans.job_chunk k USING pgtrans.job j WHERE j.id = k.job_id AND j.conversion_id = the_conversion RETURNING j.id),
-    reset AS (
-        UPDATE pgtrans.job SET rows_total = NULL, rows_done = 0, rows_failed = 0, rows_extrapolated = 0, arguments = arguments - 'swept' || '{"recheck": true}'
-        WHERE id IN (SELECT id FROM void) RETURNING id),
-    findings AS (DELETE FROM pgtrans._stored_finding WHERE job_id IN (SELECT id FROM void))
-    INSERT INTO pgtrans.job_chunk (job_id, kind) SELECT id, 'start' FROM reset
+        DELETE FROM pgtrans.job_chunk k USING pgtrans.job j
+        WHERE j.id = k.job_id AND coalesce(k.conversion_id, j.conversion_id) = conversion.id AND k.kind NOT IN ('step', 'turn') RETURNING j.id)
+    SELECT array_agg(DISTINCT id) INTO jobs FROM void;
+    UPDATE pgtrans.job SET arguments = arguments - 'swept' || '{"recheck": true}' WHERE id = ANY (jobs);
+    UPDATE pgtrans.job SET rows_total = NULL, rows_done = 0, rows_failed = 0, rows_extrapolated = 0 WHERE id = ANY (jobs) AND move_id IS NULL;
+    DELETE FROM pgtrans._stored_finding WHERE job_id = ANY (jobs);
+    PERFORM pgtrans._open_chunks(job, conversion, true) FROM unnest(jobs) job;
+END
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._mend_watch(watch pgtrans.conversion, layout pgtrans._layout) RETURNS void
@@ -79,7 +131,7 @@ DECLARE
     trouble record := pgtrans._trouble(watch);
     names text[] := pgtrans._column_names(watch);
     present_members text := pgtrans._watched_members(watch);
-    present_storage text := pgtrans._storage_of(watch.source_table);
+    present_storage text := pgtrans._storage_of(watch);
     new_key boolean := pgtrans._key_changed(watch, layout.key);
     -- Rows may have come in or changed unseen.
     recheck boolean := new_key OR present_members IS DISTINCT FROM watch.members;
@@ -87,23 +139,26 @@ BEGIN
     IF trouble.problem IS NOT NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = trouble.problem, HINT = trouble.remedy;
     END IF;
-    PERFORM pgtrans._write_watch_functions(watch, layout);
+    PERFORM pgtrans._write_watch_functions(watch, layout, 'pgtrans');
     IF new_key THEN
         DELETE FROM pgtrans.edit_queue WHERE conversion_id = watch.id;
         DELETE FROM pgtrans._stored_error WHERE conversion_id = watch.id;
-        PERFORM pgtrans._restart_jobs(watch.id);
+        PERFORM pgtrans._restart_jobs(watch);
     ELSIF present_storage IS DISTINCT FROM watch.storage THEN
         -- Rows may have been truncated, and their errors are to go.
         INSERT INTO pgtrans.edit_queue (conversion_id, row_key) SELECT watch.id, row_key FROM pgtrans._stored_error WHERE conversion_id = watch.id AND NOT stale;
-        recheck := recheck OR EXISTS (SELECT FROM pgtrans._stored_error WHERE conversion_id = watch.id AND stale);
+        -- Results in another table have not gone with them, and rows that are known by their place have moved.
+        recheck := recheck OR NOT (pgtrans._place_of(watch)).writes_source OR EXISTS (SELECT FROM pgtrans._stored_error WHERE conversion_id = watch.id AND stale);
+        PERFORM pgtrans._restart_jobs(watch) WHERE watch.key_columns = '{ctid}';
     END IF;
     IF current_setting('server_encoding') = 'SQL_ASCII' THEN
         -- An earlier release queued such keys as they are.
         UPDATE pgtrans.edit_queue SET row_key = pgtrans._spelled(row_key) WHERE conversion_id = watch.id AND NOT pgtrans._is_utf8(row_key);
     END IF;
-    -- A job that has not begun will see them.
+    -- A job that has not begun will see them, unless the pages of its sweep are fixed already.
     IF recheck AND NOT EXISTS (
-        SELECT FROM pgtrans.job WHERE conversion_id = watch.id AND state = 'queued' AND rows_total IS NULL AND arguments ? 'recheck') THEN
+        SELECT FROM pgtrans.job WHERE conversion_id = watch.id AND state = 'queued' AND rows_total IS NULL AND arguments ? 'recheck'
+          AND (pgtrans._place_of(watch)).writes_source) THEN
         INSERT INTO pgtrans.job (kind, arguments, conversion_id, ordered_by) VALUES ('watch', '{"recheck": true}', watch.id, watch.ordered_by);
     END IF;
     UPDATE pgtrans._stored_error SET target_column = names[2] WHERE conversion_id = watch.id AND names[2] <> watch.target_column;
@@ -129,55 +184,11 @@ BEGIN
     layout := pgtrans._layout_of(conversion);
     present_order := pgtrans._key_order(conversion.source_table, layout.key);
     IF present_order <> conversion.key_order THEN
-        PERFORM pgtrans._restart_jobs(conversion.id);
+        PERFORM pgtrans._restart_jobs(conversion);
     END IF;
     IF conversion.mode = 'watch' THEN
         PERFORM pgtrans._mend_watch(conversion, layout);
     END IF;
     UPDATE pgtrans.conversion c SET key_order = present_order, error = NULL, waiting_since = NULL, resume_at = '-infinity' WHERE c.id = watch_id;
-END
-$$;
-
--- The table that has all triggers of a watch, as after a restore. A stranger's table does not count, since its
--- own triggers would run as the orderer. Nor does one from another database's watch of the same id: the marker
--- has the time of the order as its argument, or in an earlier release's watch none, and then the name must be the same.
-CREATE OR REPLACE FUNCTION pgtrans._restored_table(watch pgtrans.conversion) RETURNS text
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT pgtrans._table_name(c.oid) FROM pg_trigger marker JOIN pg_class c ON c.oid = marker.tgrelid
-    WHERE marker.tgname = pgtrans._trigger_name(watch.id, 'columns') AND c.relpersistence <> 't'
-      AND CASE marker.tgnargs WHEN 0 THEN pgtrans._table_name(c.oid) = coalesce(watch.lost_table, watch.source_name)
-               ELSE rtrim(marker.tgargs, decode('00', 'hex')) = extract(epoch FROM watch.created_at)::text::bytea END
-      AND (c.relowner::regrole::text = watch.source_owner OR pg_has_role(c.relowner, watch.ordered_by, 'USAGE'))
-      AND pgtrans._row_triggers(watch) <@ ARRAY(SELECT tgname FROM pg_trigger WHERE tgrelid = c.oid)
-    ORDER BY c.oid LIMIT 1
-$$;
-
--- Records the present names of tables, by which a restore finds them. Ends the work on those that were dropped,
--- and takes a watch up again whose table has come back.
-CREATE OR REPLACE FUNCTION pgtrans._follow_tables() RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    WITH present AS MATERIALIZED (
-        SELECT c.id, s.relowner::regrole::text AS owner, s.relnamespace::regnamespace || '.' || quote_ident(s.relname) AS source,
-               t.relnamespace::regnamespace || '.' || quote_ident(t.relname) AS target
-        FROM pgtrans._stored_conversion c LEFT JOIN pg_class s ON s.oid = c.source_table LEFT JOIN pg_class t ON t.oid = c.target_table
-        WHERE coalesce(c.source_name, c.target_name) IS NOT NULL)
-    UPDATE pgtrans._stored_conversion c SET source_name = p.source, target_name = p.target, source_owner = coalesce(p.owner, c.source_owner),
-        lost_table = CASE WHEN c.mode = 'watch' AND c.ended_at IS NULL AND p.source IS NULL THEN c.source_name END
-    FROM present p WHERE p.id = c.id AND (c.source_name, c.target_name, c.source_owner) IS DISTINCT FROM (p.source, p.target, coalesce(p.owner, c.source_owner));
-
-    WITH restored AS MATERIALIZED (
-        SELECT id, pgtrans._restored_table(w) AS name FROM pgtrans.conversion w
-        WHERE mode = 'watch' AND (ended_at IS NULL OR lost_table IS NOT NULL) AND pgtrans._watched_columns(id, source_table) IS NULL)
-    UPDATE pgtrans._stored_conversion c SET source_name = r.name, target_name = r.name, lost_table = NULL, ended_at = NULL, members = NULL, resume_at = '-infinity'
-    FROM restored r WHERE r.id = c.id AND r.name IS NOT NULL;
-
-    -- A job on a dropped table is left to fail with that reason.
-    WITH gone AS (
-        UPDATE pgtrans._stored_conversion c SET ended_at = clock_timestamp()
-        WHERE ended_at IS NULL AND target_table = 0
-          AND NOT EXISTS (SELECT FROM pgtrans.job WHERE conversion_id = c.id AND state IN ('queued', 'running'))
-        RETURNING id)
-    DELETE FROM pgtrans._stored_error WHERE conversion_id IN (SELECT id FROM gone);
 END
 $$;

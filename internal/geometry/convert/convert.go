@@ -52,6 +52,9 @@ type Converter struct {
 	resolve    func(sourceSRID int) (*setstore.Route, error)
 	routes     map[int]resolved
 
+	// mover, if there is one, takes the place of all else.
+	mover *mover
+
 	walker ewkb.Walker
 	buffer []byte
 	visit  func([]float64, bool) error
@@ -91,6 +94,8 @@ func (c *Converter) Convert(source []byte) (Result, error) {
 
 func (c *Converter) convert(source []byte) (Result, error) {
 	switch {
+	case c.mover != nil:
+		return c.mover.convert(source)
 	case source == nil:
 		return Result{Status: OK}, nil
 	case len(source) == 0 || len(source) > ewkb.MaxBytes:
@@ -149,14 +154,14 @@ func (c *Converter) transform(flat []float64, arc bool) error {
 	r := &c.result
 	first := r.Route == nil
 	if first {
-		r.Route, r.Start, r.Residual.Valid = c.current.route, c.vertex(flat), true
+		r.Route, r.Start, r.Residual.Valid = c.current.route, pointAt(flat, c.layout.HasZ()), true
 	}
 	outcome, err := r.Route.Transform(flat, c.layout)
 	if err != nil {
 		return err
 	}
 	if first {
-		r.End = c.vertex(flat)
+		r.End = pointAt(flat, c.layout.HasZ())
 	}
 	if outcome.Extrapolated {
 		r.Status = Extrapolated
@@ -165,9 +170,9 @@ func (c *Converter) transform(flat []float64, arc bool) error {
 	return nil
 }
 
-func (c *Converter) vertex(flat []float64) geodesy.Point {
+func pointAt(flat []float64, hasZ bool) geodesy.Point {
 	p := geodesy.Point{X: flat[0], Y: flat[1]}
-	if c.layout.HasZ() {
+	if hasZ {
 		p.Z = flat[2]
 	}
 	return p

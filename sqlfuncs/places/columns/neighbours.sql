@@ -5,7 +5,7 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     relation regclass := conversion.source_table;
     tables oid[] := relation::oid || ARRAY(SELECT pgtrans._members(relation)::oid);
-    companion CONSTANT text := 'A companion table (convert_table with target_table) leaves the table as it is.';
+    companion CONSTANT text := 'A companion table (the argument target_table) leaves the table as it is.';
     name text;
 BEGIN
     -- PostgreSQL takes every generated column for changed once a table has a BEFORE UPDATE trigger.

@@ -73,6 +73,10 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     names jsonb := pgtrans._result_fields(conversion);
 BEGIN
+    IF (SELECT generated FROM pgtrans._geometry_columns(conversion.source_table) WHERE name = conversion.source_column) THEN
+        RAISE feature_not_supported USING MESSAGE = format('column %I is generated, and triggers cannot see it change', conversion.source_column),
+            HINT = 'Name a target_table, or use pgtrans.convert_table().';
+    END IF;
     PERFORM pgtrans._warn_neighbours(conversion, NOT pgtrans._has_result_columns(conversion));
     IF NOT pgtrans._has_result_columns(conversion) THEN
         PERFORM pgtrans._add_result_columns(conversion);
@@ -84,15 +88,7 @@ BEGIN
     END IF;
     conversion.fresh := true;
     conversion := pgtrans._store_conversion(conversion);
-    -- The marker is there only for its list of columns, and to know the table again.
-    PERFORM pgtrans._ddl(pgtrans._fill($sql$
-        CREATE TRIGGER {{marker}} AFTER UPDATE OF {{source}}, {{result}}, {{status}}, {{residual}}, {{set_id}} ON {{target_table}}
-            EXECUTE FUNCTION pgtrans._queue_{{watch}}('{{ordered_at}}');
-        ALTER TABLE ONLY {{target_table}} DISABLE TRIGGER {{marker}}$sql$, names,
-        'source', quote_ident(conversion.source_column),
-        'watch', conversion.id::text,
-        'ordered_at', extract(epoch FROM conversion.created_at)::text,
-        'marker', quote_ident(pgtrans._trigger_name(conversion.id, 'columns'))));
+    PERFORM pgtrans._mark(conversion, conversion.target_table, 'columns', ARRAY[conversion.source_column, conversion.target_column] || conversion.side_columns);
     RETURN conversion;
 END
 $$;
@@ -108,3 +104,8 @@ BEGIN
     END IF;
 END
 $$;
+
+-- Finds the rows that are still pending, in the table and in each of its members.
+CREATE OR REPLACE FUNCTION pgtrans._columns_sweep(conversion pgtrans.conversion, layout pgtrans._layout) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN $sql$SELECT {{key_text}} FROM {{source_table}} t WHERE t.ctid {{from_page}} AND t.ctid {{to_page}} AND t.{{status}} = 'pending'$sql$;

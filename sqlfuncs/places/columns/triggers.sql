@@ -7,7 +7,7 @@
 CREATE OR REPLACE FUNCTION pgtrans._columns_triggers(conversion pgtrans.conversion, layout pgtrans._layout)
 RETURNS TABLE (purpose text, event text, condition text, call text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT purpose, pgtrans._fill(event, fields), pgtrans._fill(condition, fields), pgtrans._fill(call, fields)
+    SELECT purpose, pgtrans._fill(event, fields), pgtrans._fill(condition, fields), 'pgtrans.' || pgtrans._fill(call, fields)
     FROM (VALUES
         ('back', 'BEFORE UPDATE OF {{source}}', NULL, '_keep_{{watch}}()'),
         ('clear', 'BEFORE INSERT OR UPDATE', NULL, '_clear_{{watch}}()'),
@@ -32,15 +32,6 @@ BEGIN
     RETURN QUERY SELECT * FROM pgtrans._shortcut_function(conversion.id, layout,
         pgtrans._joined_update(layout, '$2.write_request'), pgtrans._undone_rows(layout, '$2.write_request'));
 END
-$$;
-
-CREATE OR REPLACE FUNCTION pgtrans._trigger_fields(watch pgtrans.conversion, layout pgtrans._layout) RETURNS jsonb
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT to_jsonb(layout) || jsonb_build_object('watch', watch.id, 'refuses_drawing', watch.refuses_drawing,
-        'new_key', pgtrans._key_text(layout.key, 'NEW'), 'old_key', pgtrans._key_text(layout.key, 'OLD'),
-        'drawn', pgtrans._fill('pg_catalog.record_image_eq(ROW(OLD.{{source}}), ROW(NEW.{{source}})) AND NEW.{{result}} IS NOT NULL '
-                               'AND pg_catalog.record_image_ne(ROW(OLD.{{result}}), ROW(NEW.{{result}}))', to_jsonb(layout)),
-        'source_differs', format('pg_catalog.record_image_ne(ROW(OLD.%1$s), ROW(NEW.%1$s))', layout.source))
 $$;
 
 -- A statement that names the source comes from a client that writes all columns back, so its result may be only old.

@@ -1,11 +1,5 @@
 -- Writing results into the user's own table. Nothing here waits for a row, so no deadlock can form.
 
--- The stale-write guard: row t is written only in the very version that was read.
-CREATE OR REPLACE FUNCTION pgtrans._guard(layout pgtrans._layout, tid text DEFAULT 'u.tid', version text DEFAULT 'u.version') RETURNS text
-LANGUAGE sql IMMUTABLE
-RETURN 't.ctid = ' || tid || ' AND t.xmin = ' || version
-    || CASE WHEN (layout).plain THEN '' ELSE ' AND t.tableoid = u.relation AND ' || (layout).has_key END;
-
 -- The one statement that writes results: into the rows that are as they were read, and that nobody holds. A version that
 -- nobody has ever locked needs no lock of ours first. Should an editor take one in the microsecond between test and
 -- write, lock_timeout ends our wait long before the editor looks for a deadlock.
@@ -58,34 +52,6 @@ BEGIN
         SELECT 1 FROM {{rows}} u WHERE NOT (
             SELECT pg_catalog.bool_or((t.{{status}} = u.status AND (t.{{result}} IS NULL) = (u.result IS NULL)) IS TRUE) FROM {{source_table}} t WHERE {{has_key}})$sql$,
         to_jsonb(layout), 'rows', pgtrans._request_rows(request));
-END
-$$;
-
--- Runs a query for integers, in which {{rows}} are those of the request, numbered as n.
-CREATE OR REPLACE FUNCTION pgtrans._query_rows(layout pgtrans._layout, request pgtrans._write_request, template text, VARIADIC pairs text[] DEFAULT '{}')
-RETURNS integer[]
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    statement text := pgtrans._fill('SELECT ARRAY(' || template || ')', to_jsonb(layout) || jsonb_object(pairs), 'guard', pgtrans._guard(layout),
-        'rows', format('(SELECT pg_catalog.row_number() OVER ()::integer AS n, * FROM %s u)', pgtrans._request_rows('$1')));
-    numbers integer[];
-BEGIN
-    PERFORM set_config('search_path', layout.search_path, true);
-    EXECUTE statement INTO numbers USING request;
-    RETURN numbers;
-END
-$$;
-
--- The request with only the numbered rows, or with all but those.
-CREATE OR REPLACE FUNCTION pgtrans._pick_rows(request pgtrans._write_request, numbers integer[], listed boolean) RETURNS pgtrans._write_request
-LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    SELECT coalesce(array_agg(key), '{}'), array_agg(relation), array_agg(tid), array_agg(version), array_agg(result), array_agg(status), array_agg(residual), array_agg(set_id)
-    INTO request.keys, request.relations, request.tids, request.versions, request.results, request.statuses, request.residuals, request.sets
-    FROM unnest(request.keys, request.relations, request.tids, request.versions, request.results, request.statuses, request.residuals, request.sets)
-         WITH ORDINALITY r(key, relation, tid, version, result, status, residual, set_id, n)
-    WHERE (n IN (SELECT unnest(numbers))) = listed;
-    RETURN request;
 END
 $$;
 
