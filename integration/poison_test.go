@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"strings"
 	"syscall"
 	"testing"
 )
@@ -123,6 +124,10 @@ func TestEditsOvertakeJobs(t *testing.T) {
 	db.settled("parcel", 500)
 }
 
+// waitsForSets says whether a daemon has read a batch, and waits for the lock on the sets. Its upkeep may wait there too.
+const waitsForSets = `SELECT bool_or(relation = 'pgtrans.parameter_set'::regclass AND NOT granted) AND bool_or(relation = 'parcel'::regclass AND mode = 'AccessShareLock')
+	FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE datname = current_database() AND usename = '` + daemonRole + `'`
+
 func TestOthersTakeOverFromAFrozenDaemon(t *testing.T) {
 	db := newDatabase(t)
 	db.parcels("parcel", 100)
@@ -131,14 +136,21 @@ func TestOthersTakeOverFromAFrozenDaemon(t *testing.T) {
 	holder := db.another()
 	holder.exec("BEGIN; LOCK pgtrans.parameter_set")
 	frozen := db.serve()
-	db.eventually("SELECT count(*) > 0 FROM pg_locks WHERE relation = 'pgtrans.parameter_set'::regclass AND NOT granted AND pid IN "+
-		"(SELECT pid FROM pg_stat_activity WHERE datname = current_database())", "t")
-	frozen.signal(syscall.SIGSTOP)
+	// The daemon may give up its claim just before the signal arrives.
+	for held := false; !held; {
+		frozen.signal(syscall.SIGCONT)
+		db.eventually(waitsForSets, "t")
+		frozen.signal(syscall.SIGSTOP)
+		db.exec("SELECT pg_sleep(0.1)")
+		held = value[bool](db.session, "SELECT count(*) < (SELECT count(*) FROM pgtrans.job_chunk) FROM (SELECT FROM pgtrans.job_chunk FOR UPDATE SKIP LOCKED) free")
+	}
 	holder.exec("COMMIT")
 	db.exec("SET lock_timeout = '5s'; UPDATE parcel SET note = 'not held up'")
 
 	other := db.serve()
 	db.exec("CALL pgtrans.wait(1)")
+	// The job may be done before the line is written.
+	waitUntil(func() bool { return strings.Contains(other.log(), "frozen daemon") })
 	wantText(t, other.log(), "frozen daemon")
 	other.stop()
 	frozen.signal(syscall.SIGCONT)

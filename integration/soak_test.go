@@ -37,6 +37,7 @@ const (
 // The lots are edited behind the triggers' back too. They count whenever their watch claims that they are right.
 const editedRows = `(SELECT geom, geom_31259, geom_31259_status FROM parcel UNION ALL SELECT geom, geom_31259, geom_31259_status FROM marker
 	UNION ALL SELECT geom, result, status FROM pgtrans.point
+	UNION ALL SELECT geom, beside, coalesce(beside_status, 'pending') FROM parcel FULL JOIN companion USING (id)
 	UNION ALL SELECT geom, geom_31259, geom_31259_status FROM annex.lot
 	WHERE (SELECT state IN ('working', 'waiting') FROM pgtrans.watch_status WHERE table_name = to_regclass('annex.lot'))) edited`
 
@@ -65,6 +66,8 @@ type soak struct {
 	// url and daemonURL name both clusters.
 	url, daemonURL   string
 	edits, snapshots atomic.Int64
+	// refused counts the snapshots that were too old for the register.
+	refused atomic.Int64
 }
 
 func TestSoak(t *testing.T) {
@@ -85,6 +88,8 @@ func TestSoak(t *testing.T) {
 		CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes := OLD.writes + 1; RETURN NEW; END $$;
 		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
 		SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
+	db.exec("SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259, target_column => 'beside', target_table => 'companion'), 1000)")
+	db.exec(soakRegister)
 	db.exec(newMarkers)
 	db.exec("SELECT pgtrans.watch('annex.lot', 31259)")
 	db.exec("INSERT INTO pgtrans.point (point_set, name, geom, target_srid) SELECT 'soak', id, geom, 31259 FROM marker WHERE id < $1", soakPoints)
@@ -103,10 +108,16 @@ func TestSoak(t *testing.T) {
 	for n := range soakEditors {
 		random := rand.New(rand.NewPCG(*seed, uint64(n)))
 		group.Go(func() { s.repeat(ctx, 5*time.Millisecond, func(c *pgx.Conn) error { return s.edit(c, random, n) }) })
+		other := rand.New(rand.NewPCG(*seed, uint64(100+n)))
+		group.Go(func() {
+			s.repeat(ctx, 30*time.Millisecond, func(c *pgx.Conn) error { return s.editRegister(c, other, n) })
+		})
 	}
 	group.Go(func() { s.repeat(ctx, 30*time.Millisecond, s.checkSnapshot) })
 	group.Go(func() { s.repeat(ctx, 200*time.Millisecond, orderBulkJob) })
 	group.Go(func() { s.repeat(ctx, time.Second, renewMarkers) })
+	group.Go(func() { s.repeat(ctx, 30*time.Millisecond, s.checkRegister) })
+	group.Go(func() { s.repeat(ctx, 300*time.Millisecond, s.steerMove) })
 	injected := s.injectFaults(rand.New(rand.NewPCG(*seed, soakEditors)))
 	stop()
 	group.Wait()
@@ -115,15 +126,27 @@ func TestSoak(t *testing.T) {
 	}
 
 	db.session = db.another()
+	if !waitUntil(func() bool {
+		err := s.steerMove(db.conn)
+		if err != nil {
+			t.Fatal(describe(err))
+		}
+		return value[bool](db.session, "SELECT bool_and(state = 'finished') FROM pgtrans.move")
+	}) {
+		t.Fatal("the last move does not finish")
+	}
+	if err := s.checkRegister(db.conn); err != nil {
+		t.Error(describe(err))
+	}
 	db.eventually("SELECT state FROM pgtrans.watch_status WHERE table_name = 'annex.lot'::regclass", "working")
 	db.eventually("SELECT count(*) FROM pgtrans.job WHERE state IN ('queued', 'running')", "0")
 	db.eventually("SELECT count(*) FROM pgtrans.edit_queue", "0")
 	db.want("SELECT count(*) FROM parcel WHERE geom_31259_status = 'pending'", "0")
 	db.eventually("SELECT count(*) FROM "+editedRows+" WHERE geom_31259_status = 'pending'", "0")
 	db.want(staleRows, "0")
-	db.want(`SELECT count(*) FROM (SELECT id::text FROM parcel WHERE geom_31259_status = 'failed') p
-		FULL JOIN pgtrans.row_error e ON e.row_key = p.id WHERE p.id IS NULL OR e.row_key IS NULL`, "0")
-	db.want("SELECT DISTINCT state, rows_done = rows_total FROM pgtrans.job_progress WHERE table_name <> 'annex.lot'::regclass", "done|t")
+	db.want(`SELECT count(*) FROM (SELECT id::text, unnest('{geom_31259,beside}'::text[]) AS name FROM parcel WHERE geom_31259_status = 'failed') p
+		FULL JOIN pgtrans.row_error e ON (e.row_key, e.target_column) = (p.id, p.name) WHERE p.id IS NULL OR e.row_key IS NULL`, "0")
+	db.want("SELECT DISTINCT state, rows_done = rows_total FROM pgtrans.job_progress WHERE table_name::text IN ('parcel', 'archive', 'marker')", "done|t")
 	db.want("SELECT DISTINCT rows_done, rows_failed FROM pgtrans.job WHERE kind = 'convert'", fmt.Sprint(soakArchive, "|0"))
 	jobs := value[int](db.session, "SELECT count(*) FROM pgtrans.job WHERE kind = 'convert'")
 	db.want("SELECT DISTINCT writes FROM archive", fmt.Sprint(jobs))
@@ -131,14 +154,15 @@ func TestSoak(t *testing.T) {
 	if s.edits.Load() == 0 || s.snapshots.Load() == 0 {
 		t.Error("the editors or the checker never ran")
 	}
-	t.Logf("faults %v; %d editor transactions, %d snapshots checked, %d bulk jobs with %d rows, %s parcels at the end",
-		injected, s.edits.Load(), s.snapshots.Load(), jobs, jobs*soakArchive, db.text("SELECT count(*) FROM parcel"))
+	t.Logf("faults %v; %d editor transactions, %d snapshots checked, %d bulk jobs with %d rows, %s parcels at the end; steps of moves: %s; %d old snapshots refused",
+		injected, s.edits.Load(), s.snapshots.Load(), jobs, jobs*soakArchive, db.text("SELECT count(*) FROM parcel"),
+		db.text("SELECT string_agg(n || ' ' || event, ', ') FROM (SELECT event, count(*) FROM pgtrans.move_event GROUP BY 1) e(event, n)"), s.refused.Load())
 }
 
 // injectFaults deals the kinds in shuffled rounds, so that even a short run has each.
 func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 	injected := map[string]int{}
-	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash", "restore", "disable", "promote"}
+	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash", "restore", "disable", "promote", "abandon"}
 	for n := 0; n < *faults && !s.t.Failed(); n++ {
 		if n%len(kinds) == 0 {
 			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
@@ -156,6 +180,8 @@ func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 			s.daemons[victim].signal(syscall.SIGCONT)
 		case "disconnect":
 			s.exec("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '" + daemonRole + "'")
+		case "abandon":
+			s.exec("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'mover'")
 		case "crash":
 			if err := errors.Join(s.db.cluster.Crash(), s.db.cluster.Restart(s.t.Context())); err != nil {
 				s.t.Error(err)

@@ -11,8 +11,8 @@ type TableOrder struct {
 	SourceColumn, TargetColumn string
 	// Notify is the channel on which a watch announces new results.
 	Notify string
-	// KeyColumns tell apart the rows of a view or the like, for ConvertTable.
-	KeyColumns []string
+	// KeyColumns tell apart the rows of a view or the like, for ConvertTable. Commas part them.
+	KeyColumns string
 }
 
 func (o TableOrder) arguments() []any {
@@ -24,7 +24,7 @@ const tableOrderArguments = `$1::pg_catalog.text::pg_catalog.regclass, $2, param
 
 // ConvertTable calls pgtrans.convert_table and returns the job's id.
 func (s Store) ConvertTable(ctx context.Context, o TableOrder) (job int64, err error) {
-	err = s.q.QueryRow(ctx, `SELECT pgtrans.convert_table(`+tableOrderArguments+`, key_columns => $9)`,
+	err = s.q.QueryRow(ctx, `SELECT pgtrans.convert_table(`+tableOrderArguments+`, key_columns => pg_catalog.string_to_array(nullif($9, ''), ','))`,
 		append(o.arguments(), o.KeyColumns)...).Scan(&job)
 	return job, err
 }

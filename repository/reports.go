@@ -110,8 +110,8 @@ const jobReportSQL = `
 const resultColumnsSQL = `
 	SELECT pgtrans._table_name(c.target_table), quote_ident(n.names[3]), quote_ident(n.names[4])
 	FROM pgtrans.job j JOIN pgtrans.conversion c ON c.id = j.conversion_id JOIN pg_class t ON t.oid = c.target_table,
-	     coalesce(pgtrans._watched_columns(c.id, c.source_table), c.source_column || pgtrans._result_columns(c.target_column)) n(names)
-	WHERE j.id = $1 AND c.mode <> 'verify' AND has_schema_privilege(t.relnamespace, 'USAGE')
+	     coalesce(pgtrans._present_names(c), c.source_column || pgtrans._result_columns(c.target_column)) n(names)
+	WHERE j.id = $1 AND c.mode <> 'verify' AND c.move_table_id IS NULL AND has_schema_privilege(t.relnamespace, 'USAGE')
 	  AND 2 = (SELECT count(*) FROM pg_attribute WHERE attrelid = t.oid AND attname = ANY (n.names[3:4]) AND has_column_privilege(attrelid, attnum, 'SELECT'))
 	  AND NOT EXISTS (SELECT FROM pgtrans.conversion later
 	                  WHERE later.id > c.id AND later.mode <> 'verify' AND (later.target_table, later.target_column) = (c.target_table, c.target_column))`

@@ -65,7 +65,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(a.serveCommand())
 	root.AddCommand(a.statusCommand())
 	root.AddCommand(a.importCommand(), a.exportCommand(), transformCommand(), fitCommand(), adjustCommand(), a.gridCommand(), a.setCommand())
-	root.AddCommand(a.convertCommand(), a.watchCommand(), a.unwatchCommand(), a.reportCommand(), a.demoCommand())
+	root.AddCommand(a.convertCommand(), a.watchCommand(), a.unwatchCommand(), a.moveCommand(), a.reportCommand(), a.demoCommand())
 	root.AddCommand(a.uninstallCommand())
 	root.AddCommand(versionCommand())
 	explainArguments(root)

@@ -15,7 +15,7 @@ func (a *app) reportCommand() *cobra.Command {
 	var job int64
 	cmd := &cobra.Command{
 		Use:   "report {NAME | --job ID}",
-		Short: "Write the report of a fit, an adjustment, a parameter set or a job",
+		Short: "Write the report of a fit, an adjustment, a parameter set, a move or a job",
 		Example: `  pgtransd report village -o village.html
   pgtransd report village --lang de --format text
   pgtransd report --job 42 -o job.html`,

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"time"
@@ -119,19 +118,13 @@ func (j Job) order(l Language) Facts {
 	if c := j.Conversion; c != nil {
 		source, set := l.T("each row's own SRID", "SRID der jeweiligen Zeile"), l.T("the default of each datum", "Standard des jeweiligen Datums")
 		if c.Source != nil {
-			source, set = l.systemName(*c.Source), l.T("none needed within one datum", "innerhalb eines Datums nicht nötig")
-		}
-		set = cmp.Or(c.ParameterSet, set)
-		if c.Accuracy != nil {
-			set += l.F(", accurate to about %s", ", Genauigkeit etwa %s", l.roundLength(math.Round(*c.Accuracy*1000)/1000))
+			source, set = l.systemName(*c.Source), l.noSetNeeded()
 		}
 		facts = append(facts,
 			Fact{l.T("Source", "Quelle"), j.Table + "." + c.SourceColumn + ": " + source},
 			Fact{l.T("Result", "Ergebnis"), c.TargetTable + "." + j.TargetColumn + ": " + l.systemName(c.Target)},
-			Fact{l.T("Parameter set", "Parametersatz"), set},
-			Fact{l.T("Heights", "Höhen"), cmp.Or(map[string]string{
-				"keep": l.T("kept as they are", "unverändert"), "ellipsoidal": l.T("ellipsoidal", "ellipsoidisch"),
-			}[cmp.Or(c.Heights, "keep")], l.F("by the set %s", "mit dem Satz %s", c.Heights))},
+			Fact{l.T("Parameter set", "Parametersatz"), l.setName(cmp.Or(c.ParameterSet, set), c.Accuracy)},
+			l.heightsFact(c.Heights),
 		)
 		if c.Inverse {
 			facts = append(facts, Fact{l.T("Direction", "Richtung"), l.T("inverse", "umgekehrt")})

@@ -14,11 +14,12 @@ import (
 // MaxProblems is the most failed rows that a job's report lists.
 const MaxProblems = 1000
 
-// Named returns the report of the adjustment, fit or other parameter set of that
+// Named returns the report of the move, adjustment, fit or other parameter set of that
 // name. If there is none, a number is taken as a job's id.
 func Named(ctx context.Context, db *repository.DB, name string, l Language) (*Document, error) {
+	move, moveErr := ofMove(ctx, db.Store, name, l)
 	adjustment, err := ofAdjustment(ctx, db.Store, name, l)
-	if err != nil {
+	if err := cmp.Or(moveErr, err); err != nil {
 		return nil, err
 	}
 	set, err := db.SetNamed(ctx, name)
@@ -28,15 +29,19 @@ func Named(ctx context.Context, db *repository.DB, name string, l Language) (*Do
 		if err := cmp.Or(fitErr, conditionsErr); err != nil {
 			return nil, err
 		}
-		return join(slices.DeleteFunc([]*Document{adjustment, ofFit, conditions}, func(d *Document) bool { return d == nil }))
+		return join(present(move, adjustment, ofFit, conditions))
 	}
-	if adjustment != nil && !repository.IsTransient(err) {
-		return adjustment, nil
+	if found := present(move, adjustment); len(found) > 0 && !repository.IsTransient(err) {
+		return join(found)
 	}
 	if id, notNumber := strconv.ParseInt(name, 10, 64); notNumber == nil && !repository.IsTransient(err) {
 		return OfJob(ctx, db, id, l)
 	}
 	return nil, err
+}
+
+func present(documents ...*Document) []*Document {
+	return slices.DeleteFunc(documents, func(d *Document) bool { return d == nil })
 }
 
 func ofSet(ctx context.Context, store repository.Store, set repository.ParameterSet, l Language) (*Document, error) {
