@@ -47,7 +47,7 @@ func TestConvertCommand(t *testing.T) {
 		{"convert parcel --to utm", "not an SRID such as", 2},
 		{"convert parcel EPSG:25832 --parameter-set nothing", "no parameter set", 1},
 		{"convert parcel --to 25833 --max-rows-per-second 0.1", "at least 1", 2},
-		{"watch parcel --to 25833 --target-table t", "unknown flag", 2},
+		{"watch parcel --to 25833 --key-columns id", "unknown flag", 2},
 		{"convert nothing --to 25833", "does not exist", 1},
 		{"convert parcel --to 25832 --set nothing", "no parameter set", 1},
 		{"watch parcel --to 25832 --inverse", "nothing to reverse", 1},

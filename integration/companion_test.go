@@ -69,7 +69,7 @@ func TestCompanionNeverGetsAnOvertakenResult(t *testing.T) {
 	holder.exec("BEGIN; LOCK pgtrans.parameter_set")
 	db.serve()
 	db.eventually(waitsForSets, "t")
-	db.exec("UPDATE parcel SET geom = ST_Translate(geom, 2, 2) WHERE id = 1; DELETE FROM parcel WHERE id = 2; TRUNCATE pgtrans.edit_queue")
+	db.exec("UPDATE parcel SET geom = ST_Translate(geom, 2, 2) WHERE id = 1; DELETE FROM parcel WHERE id = 2; DELETE FROM pgtrans.edit_queue")
 	holder.exec("UPDATE parcel SET geom = ST_Translate(geom, 2, 2) WHERE id = 3; COMMIT; BEGIN; UPDATE parcel SET geom = ST_Translate(geom, 2, 2) WHERE id = 4")
 	db.eventually("SELECT count(*) >= 18 FROM utm WHERE geom_25833_status = 'ok'", "t")
 	holder.exec("COMMIT; CALL pgtrans.wait(1)")

@@ -155,9 +155,9 @@ func TestRollBackKeepsEditsAndOriginalBits(t *testing.T) {
 	op.steer("cut_over")
 	tables := []string{"plain", "keyless", "bare"}
 	for _, table := range tables {
-		op.exec(strings.ReplaceAll(`UPDATE T SET note = 'seen' WHERE id = 1; DELETE FROM T WHERE id = 2; UPDATE T SET id = 103 WHERE id = 3;
-			UPDATE T SET geom = ST_SetPoint(geom, 1, ST_Translate(ST_EndPoint(geom), 3, 4)) WHERE id = 4;
-			INSERT INTO T SELECT 104, 'new', ST_MakeLine(ST_EndPoint(geom), ST_Translate(ST_EndPoint(geom), 3, 4)) FROM T WHERE id = 5`, "T ", table+" "))
+		op.exec(strings.ReplaceAll(`UPDATE ? SET note = 'seen' WHERE id = 1; DELETE FROM ? WHERE id = 2; UPDATE ? SET id = 103 WHERE id = 3;
+			UPDATE ? SET geom = ST_SetPoint(geom, 1, ST_Translate(ST_EndPoint(geom), 3, 4)) WHERE id = 4;
+			INSERT INTO ? SELECT 104, 'new', ST_MakeLine(ST_EndPoint(geom), ST_Translate(ST_EndPoint(geom), 3, 4)) FROM ? WHERE id = 5`, "?", table))
 	}
 	op.exec("CREATE TABLE kept.edited AS TABLE plain")
 	op.steer("roll_back")
@@ -234,7 +234,7 @@ func TestMoveNamesItsObstacles(t *testing.T) {
 	const obstacles = "SELECT object || ' ' || detail FROM pgtrans.move_plan(25833, source_srid => 31256) WHERE kind = 'obstacle'"
 	op.want(obstacles, strings.Join([]string{
 		"column public.a.geom has the domain public.spot, which fixes its SRID",
-		"column public.e1.geom decides the partition of a row",
+		"column public.e.geom decides the partition of a row",
 		"column row of table public.holder depends on table public.d, and cannot be carried over",
 		"table public.b is a typed table", "table public.c is watched", "table public.d hides rows from its owner",
 		"view public.theirs belongs to role " + other.role}, "\n"))

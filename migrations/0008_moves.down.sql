@@ -11,8 +11,8 @@ $$;
 DROP VIEW IF EXISTS pgtrans.watch_status, pgtrans.move_status;
 DROP ROUTINE IF EXISTS pgtrans.watch, pgtrans.convert_table, pgtrans.move_plan, pgtrans.start_move,
     pgtrans.cut_over, pgtrans.roll_back, pgtrans.finish_move, pgtrans.cancel_move;
--- Their defaults would make calls of the earlier forms ambiguous.
-DROP FUNCTION IF EXISTS pgtrans._watched_columns, pgtrans._key_of, pgtrans._enqueue;
+-- Its defaults would make calls of the earlier form ambiguous.
+DROP FUNCTION IF EXISTS pgtrans._enqueue;
 DROP TRIGGER IF EXISTS allow_insert ON pgtrans._stored_conversion;
 DROP TRIGGER IF EXISTS allow_insert ON pgtrans.job;
 

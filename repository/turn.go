@@ -4,7 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
-	"errors"
+	"time"
 )
 
 // Successor is what the conversion of a move's table has besides an order.
@@ -96,13 +96,16 @@ func (c *Claim) Turn(ctx context.Context, work func(edits *Claim) error) (Progre
 	return c.finishStep(ctx, tell("turn", turnRequest{c.Job.ID, "swap"}))
 }
 
-// drain works off the edits that are queued now. Those that come meanwhile could keep it going for ever.
+// drainTime bounds how long editors wait for the last edits. If more are left, the swap fails, and the turn begins again.
+const drainTime = time.Second
+
+// drain works off the edits that are queued now, and not those that come meanwhile.
 func (c *Claim) drain(ctx context.Context, work func(edits *Claim) error) error {
 	var until string
 	if err := c.conn.QueryRow(ctx, `SELECT pg_catalog.to_jsonb(pg_catalog.clock_timestamp()) ->> 0`).Scan(&until); err != nil {
 		return err
 	}
-	for range 1000 {
+	for deadline := time.Now().Add(drainTime); time.Now().Before(deadline); {
 		edits := &Claim{conn: c.conn, within: true}
 		if err := c.conn.QueryRow(ctx, `SELECT pgtrans._claim_queued_edits($1, false, '{}', $2, $3::pg_catalog.text::pg_catalog.timestamptz)`,
 			editsPerClaim, c.Job.Move, until).Scan(&edits.work); err != nil {
@@ -115,5 +118,5 @@ func (c *Claim) drain(ctx context.Context, work func(edits *Claim) error) error 
 			return err
 		}
 	}
-	return errors.New("the last edits cannot be copied")
+	return nil
 }

@@ -3,6 +3,7 @@ CREATE SCHEMA reg;
 CREATE SCHEMA "Other ""Side""";
 GRANT USAGE ON SCHEMA reg TO :reader;
 SET search_path = reg, public;
+SET CONSTRAINTS ALL IMMEDIATE;
 
 CREATE FUNCTION square(n bigint, srid integer DEFAULT 25832) RETURNS geometry LANGUAGE sql IMMUTABLE
 RETURN ST_MakeEnvelope(700000.125 + n % 50 * 20, 5600000.25 + n / 50 * 20, 700020.125 + n % 50 * 20, 5600020.25 + n / 50 * 20, srid);

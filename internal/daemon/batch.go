@@ -73,7 +73,11 @@ func (d *daemon) finishBatch(ctx context.Context, claim *repository.Claim, rows 
 				d.pace.unstick(id, rows.Key(i))
 			}
 		}
-		d.pace.took(id, rows.Len(), batch.Bytes, rows.More, time.Since(start))
+		held := time.Since(start)
+		if claim.Conversion.Successor != nil && held < d.BatchTimeout/4 {
+			held = 0 // No editor waits for these rows.
+		}
+		d.pace.took(id, rows.Len(), batch.Bytes, rows.More, held)
 		if rows.Stored == nil {
 			d.metrics.countRows(claim, progress)
 		}

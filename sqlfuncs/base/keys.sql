@@ -1,7 +1,7 @@
 -- The key of a user's table, and expressions that turn it into text and back.
 
 -- The named columns, else the primary key, else a unique index on columns that are NOT NULL. NULL if there is none of these.
-CREATE OR REPLACE FUNCTION pgtrans._key_of(relation regclass, named text[] DEFAULT NULL) RETURNS pgtrans._key
+CREATE OR REPLACE FUNCTION pgtrans._key_of(relation regclass, named text[]) RETURNS pgtrans._key
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     candidate record;
@@ -40,6 +40,10 @@ BEGIN
     RETURN NULL;
 END
 $$;
+
+CREATE OR REPLACE FUNCTION pgtrans._key_of(relation regclass) RETURNS pgtrans._key
+LANGUAGE sql STABLE
+RETURN pgtrans._key_of(relation, NULL);
 
 -- A SQL_ASCII database takes any bytes for text, and cannot send those that are not UTF-8. Such a key is spelled in hex.
 CREATE OR REPLACE FUNCTION pgtrans._may_be_bytes(key pgtrans._key) RETURNS boolean

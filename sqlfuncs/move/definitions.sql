@@ -40,14 +40,15 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
           FROM pg_policy WHERE polrelid = ANY (relations)) f(class, id, relation, kind, name, statement)
 $$;
 
--- The access lists of the members, their columns and their identity sequences.
+-- The access lists of the members, their columns and their identity sequences, where they are not the built-in ones.
 CREATE OR REPLACE FUNCTION pgtrans._access_lists(members pgtrans._member[]) RETURNS TABLE (target text, column_name name, owner oid, acl aclitem[])
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT l.target, l.column_name, m.owner, l.acl FROM pgtrans._described(members) m, LATERAL (
         SELECT CASE m.class WHEN 'pg_proc'::regclass THEN 'ROUTINE ' ELSE 'TABLE ' END || m.identity, NULL::name, m.acl
         UNION ALL SELECT 'TABLE ' || m.identity, attname, attacl FROM pg_attribute WHERE attrelid = m.id AND m.class = 'pg_class'::regclass AND NOT attisdropped
         UNION ALL SELECT 'SEQUENCE ' || oid::regclass, NULL, relacl FROM pg_class WHERE oid = ANY (ARRAY(SELECT id FROM pgtrans._identity_sequences(m.id)))
-    ) l(target, column_name, acl) WHERE l.acl IS NOT NULL
+    ) l(target, column_name, acl)
+    WHERE l.acl <> acldefault(CASE WHEN l.column_name IS NOT NULL THEN 'c' ELSE translate(left(l.target, 1), 'RTS', 'frs') END::"char", m.owner)
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._grants(target text, column_name name, owner oid, acl aclitem[]) RETURNS text

@@ -45,7 +45,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
     WHERE typtype = 'd' AND attinhcount = 0 AND (@postgis@.postgis_typmod_srid(typtypmod) > 0
         OR EXISTS (SELECT FROM pg_constraint WHERE contypid = t.oid AND pg_get_constraintdef(oid) LIKE '%st_srid(%'))
     UNION ALL
-    SELECT format('column %s.%I', c.relation, c.name), 'decides the partition of a row', 'Partition the table by another column.'
+    SELECT DISTINCT format('column %s.%I', p.relid, c.name), 'decides the partition of a row', 'Partition the table by another column.'
     FROM unnest(columns) c, pg_partition_ancestors(c.relation) p JOIN pg_attribute ON attrelid = p.relid
     WHERE attname = c.name::name AND EXISTS (
         SELECT FROM pg_depend WHERE (classid, objid, objsubid, refobjid, deptype) = ('pg_class'::regclass, attrelid, attnum, attrelid, 'i'))
@@ -105,7 +105,8 @@ $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._moves_of(tables oid[]) RETURNS SETOF pgtrans.move
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT * FROM pgtrans.move m WHERE state NOT IN ('finished', 'cancelled') AND m.tables && ARRAY(SELECT pgtrans._table_name(unnest($1)))
+    SELECT * FROM pgtrans.move m WHERE state NOT IN ('finished', 'cancelled')
+      AND (m.tables && ARRAY(SELECT pgtrans._table_name(unnest($1))) OR $1 && ARRAY(SELECT source_table::oid FROM pgtrans._move_watches(m.id)))
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._require_unmoved(tables regclass[]) RETURNS void
@@ -115,7 +116,7 @@ DECLARE
 BEGIN
     IF move.id IS NOT NULL THEN
         RAISE object_in_use USING HINT = 'Finish or cancel that move first.', MESSAGE = format('table %s is in move %L, which is %s',
-            (SELECT min(t::text) FROM unnest(tables) t WHERE t::text = ANY (move.tables)), move.name, move.state);
+            coalesce((SELECT min(t::text) FROM unnest(tables) t WHERE t::text = ANY (move.tables)), move.tables[1]), move.name, move.state);
     END IF;
 END
 $$;

@@ -131,7 +131,7 @@ BEGIN
     (SELECT 'left behind', l.object, NULL::bigint, NULL::integer, NULL, NULL::float8, NULL::bigint, l.detail, NULL
      FROM pgtrans._left_behind(pgtrans._with_relatives(candidates), scope, columns, target_srid) l ORDER BY 2)
     UNION ALL
-    (SELECT 'column', format('%s.%I', c.relation, c.name), pgtrans._row_count(c, s.srid), coalesce(nullif(s.srid, 0), source_srid), p.name,
+    (SELECT 'column', format('%s.%I', c.relation, c.name), pgtrans._row_count(c, s.srid), coalesce(nullif(s.srid, 0), _move_plan.source_srid), p.name,
             CASE WHEN p.id IS NOT NULL THEN p.accuracy WHEN r.recipe IS NOT NULL THEN 0 END, NULL::bigint,
             nullif(concat_ws('; ', CASE WHEN NOT c.declared THEN 'declares no SRID' END, CASE WHEN s.srid = 0 THEN 'rows have none' END,
                              CASE WHEN pgtrans._move_key(c.relation) = '{ctid}' THEN 'the table has no key' END), ''), NULL

@@ -45,9 +45,11 @@ BEGIN
                 SELECT ctid FROM pgtrans.edit_queue WHERE conversion_id = watch.id AND due BETWEEN since AND until
                 ORDER BY due LIMIT row_limit FOR UPDATE SKIP LOCKED))
             RETURNING row_key, attempts, queued_at)
-        SELECT jsonb_build_object('keys', array_agg(DISTINCT row_key), 'attempts', min(attempts), 'queued_at', min(queued_at),
-                                  'more', count(*) = row_limit OR watch.more)
-        INTO claim FROM taken HAVING count(*) > 0;
+        -- A batch may take only the first keys, and must not pass over the same ones again and again.
+        SELECT jsonb_build_object('keys', array_agg(row_key ORDER BY queued_at, row_key), 'attempts', min(attempts), 'queued_at', min(queued_at),
+                                  'more', sum(entries) = row_limit OR watch.more)
+        INTO claim FROM (SELECT row_key, min(attempts), min(queued_at), count(*) FROM taken GROUP BY 1) k(row_key, attempts, queued_at, entries)
+        HAVING count(*) > 0;
         IF FOUND THEN
             RETURN claim || jsonb_build_object('conversion', pgtrans._brief(watch.id), 'claimed_at', clock_timestamp());
         END IF;

@@ -38,7 +38,7 @@ BEGIN
 
     WITH restored AS MATERIALIZED (
         SELECT id, pgtrans._restored_table(w, 'results') AS name FROM pgtrans.conversion w
-        WHERE mode = 'watch' AND ended_at IS NULL AND place = 'companion' AND pgtrans._watched_columns(id, target_table, 'results') IS NULL)
+        WHERE mode = 'watch' AND ended_at IS NULL AND place = 'companion' AND pgtrans._marked_columns(id, target_table, 'results') IS NULL)
     UPDATE pgtrans._stored_conversion c SET target_name = r.name, members = NULL, resume_at = '-infinity' FROM restored r WHERE r.id = c.id AND r.name IS NOT NULL;
 
     -- A job on a dropped table is left to fail with that reason.

@@ -29,7 +29,7 @@ END
 $$;
 
 -- The present names of the columns in a marker.
-CREATE OR REPLACE FUNCTION pgtrans._watched_columns(watch_id integer, relation regclass, marker text DEFAULT 'columns') RETURNS text[]
+CREATE OR REPLACE FUNCTION pgtrans._marked_columns(watch_id integer, relation regclass, marker text) RETURNS text[]
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     RETURN (SELECT ARRAY(SELECT (SELECT attname::text FROM pg_attribute WHERE attrelid = relation AND attnum = t.tgattr[i])
@@ -37,6 +37,10 @@ BEGIN
             FROM pg_trigger t WHERE t.tgrelid = relation AND t.tgname = pgtrans._trigger_name(watch_id, marker));
 END
 $$;
+
+CREATE OR REPLACE FUNCTION pgtrans._watched_columns(watch_id integer, relation regclass) RETURNS text[]
+LANGUAGE sql STABLE
+RETURN pgtrans._marked_columns(watch_id, relation, 'columns');
 
 -- The tables whose rows a watch follows. A move has a watch for each partition and child.
 CREATE OR REPLACE FUNCTION pgtrans._covered(watch pgtrans.conversion) RETURNS oid[]

@@ -77,7 +77,7 @@ CREATE OR REPLACE FUNCTION pgtrans._companion_names(conversion pgtrans.conversio
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     names text[] := pgtrans._watched_columns(conversion.id, conversion.source_table)
-                 || pgtrans._watched_columns(conversion.id, conversion.target_table, 'results');
+                 || pgtrans._marked_columns(conversion.id, conversion.target_table, 'results');
 BEGIN
     RETURN CASE WHEN cardinality(names) = 5 THEN names END;
 END
