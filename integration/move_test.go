@@ -100,7 +100,7 @@ func TestMoveCarriesEverything(t *testing.T) {
 	op.want(plan, "", "obstacle")
 	op.want(plan, "column reg.parcel.place is of type geography", "left behind")
 	wantText(t, op.text(plan, "column"), "reg.parcel.anchor 300 25832\n", "reg.sketch.geom 1 4258 declares no SRID; the table has no key")
-	wantText(t, op.text(plan, "review"), "function reg.square(bigint,integer) has the number 25832", "column reg.parcel.centre is generated", "publication register")
+	wantText(t, op.text(plan, "review"), "function reg.square(bigint,integer) has the number 25832", "column reg.parcel.corner is generated", "publication register")
 	wantText(t, op.text(plan, "rebuilt"), "view reg.field_centre", "constraint title_parcel_fkey on reg.title", "index reg.parcel_shape")
 	wantText(t, op.text(plan, "space"), "for the second copy")
 	wantSameLines(t, db.schemaDump(), dump)

@@ -90,7 +90,7 @@ ALTER TYPE pgtrans._layout
     ADD ATTRIBUTE target_key text[],    -- the names of the key's columns in the target table
     ADD ATTRIBUTE same_key text;        -- row r of the target table belongs to t
 
-ALTER TYPE pgtrans._write_request ADD ATTRIBUTE claimed_keys text[]; -- those asked for, of which some may have no row any more
+ALTER TYPE pgtrans._write_request ADD ATTRIBUTE claimed_keys text[]; -- those asked for and not yet written; some may have no row any more
 
 CREATE TYPE pgtrans._step_request AS (step_id integer);
 CREATE TYPE pgtrans._turn_request AS (job_id bigint, part text);

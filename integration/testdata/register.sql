@@ -19,7 +19,7 @@ CREATE TABLE parcel (
     district text REFERENCES district ON UPDATE CASCADE,
     wkb_geometry geometry(Geometry, 25832),
     anchor geometry(Point, 25832),
-    centre geometry(Point, 25832) GENERATED ALWAYS AS (ST_Centroid(wkb_geometry)) STORED,
+    corner geometry(Point, 25832) GENERATED ALWAYS AS (ST_StartPoint(ST_ExteriorRing(wkb_geometry))) STORED,
     label text GENERATED ALWAYS AS (upper(number)) STORED,
     place geography,
     note text DEFAULT 'reg.parcel geometry(Point,25832) {{stays}}'

@@ -122,6 +122,9 @@ BEGIN
         END IF;
         -- Rows are locked from now on, and editors may be waiting for them.
         deadline := coalesce(deadline, clock_timestamp() + interval '100 ms');
+        IF lasts[1] < total AND request.claimed_keys IS NOT NULL THEN
+            request.claimed_keys := ARRAY(SELECT unnest(request.claimed_keys) EXCEPT SELECT unnest(request.keys[first:lasts[1]]));
+        END IF;
         first := lasts[1] + 1;
         lasts := lasts[2:];
     END LOOP;

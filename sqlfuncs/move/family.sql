@@ -8,9 +8,11 @@ LANGUAGE sql IMMUTABLE
 RETURN 'pgtrans_move_' || move_id::text || '_' || side || '_' || n::text;
 
 -- A relation rests under another name, for the sake of programs that look for it in geometry_columns without its schema.
+-- That name is short enough not to be cut off in the name of its array type.
 CREATE OR REPLACE FUNCTION pgtrans._resting_name(name text) RETURNS text
-LANGUAGE sql IMMUTABLE
-RETURN CASE WHEN pg_catalog.octet_length(name) < 63 THEN name || '~' ELSE name END;
+LANGUAGE sql STABLE
+RETURN CASE WHEN pg_catalog.octet_length(name) <= 60 THEN name
+            ELSE pg_catalog.left(name, 12) || pg_catalog.left(pg_catalog.encode(pg_catalog.sha256(pg_catalog.convert_to(name, 'UTF8')), 'hex'), 12) END || '~';
 
 CREATE OR REPLACE FUNCTION pgtrans._shadow_of(move pgtrans.move, side text, schema oid) RETURNS text
 LANGUAGE sql STABLE

@@ -63,7 +63,7 @@ BEGIN
         PERFORM pgtrans._run(move, pgtrans._rewritten(step.statement, names, old_srids, move.target_srid));
     END LOOP;
     PERFORM pgtrans._ddl(format('ALTER %s %s RENAME TO %I', kind, identity, pgtrans._resting_name(name)))
-    FROM pgtrans._described(pgtrans._family_at_rest(move)) WHERE class = 'pg_class'::regclass AND name <> pgtrans._resting_name(name);
+    FROM pgtrans._described(pgtrans._family_at_rest(move)) WHERE class = 'pg_class'::regclass;
 EXCEPTION WHEN syntax_error_or_access_rule_violation OR data_exception OR feature_not_supported THEN
     GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
     RAISE USING ERRCODE = SQLSTATE, MESSAGE = format('cannot start the move: %s cannot be built anew: %s', step.object, SQLERRM), DETAIL = detail,

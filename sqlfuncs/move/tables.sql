@@ -46,7 +46,8 @@ $$;
 
 -- Under inheritance, a column's position and whether it counts as inherited follow from the order in which columns were
 -- added. This finds such an order: a column comes after those before it in any table, and a child's own before its parent's.
-CREATE OR REPLACE FUNCTION pgtrans._inherited_columns(tables oid[]) RETURNS TABLE (relation oid, rank integer, definition text)
+-- A root is created with the columns that wait for nothing, since only then may a generated one refer to a later one.
+CREATE OR REPLACE FUNCTION pgtrans._inherited_columns(tables oid[]) RETURNS TABLE (relation oid, rank integer, definition text, at_creation boolean)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = off SET jit = off AS $$
     WITH RECURSIVE col AS MATERIALIZED (SELECT * FROM pgtrans._column_definitions(tables)),
     definer AS MATERIALIZED (
@@ -61,7 +62,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET enable_nestloop = 
         SELECT relation, name, 0 FROM col WHERE is_local AND NOT EXISTS (SELECT FROM edge WHERE (next_relation, next_name) = (col.relation, col.name))
         UNION
         SELECT next_relation, next_name, rank + 1 FROM ranked JOIN edge USING (relation, name) WHERE next_relation IS NOT NULL AND rank < 5000)
-    SELECT relation, max(rank), definition FROM col JOIN ranked USING (relation, name) GROUP BY relation, definition
+    SELECT relation, max(rank), definition,
+           max(rank) < row_number() OVER (PARTITION BY relation ORDER BY max(rank)) AND relation NOT IN (SELECT inhrelid FROM pg_inherits)
+    FROM col JOIN ranked USING (relation, name) GROUP BY relation, definition
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._table_definitions(members pgtrans._member[]) RETURNS TABLE (phase integer, rank integer, relation oid, statement text)
@@ -71,13 +74,15 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         SELECT c.oid, c.oid::regclass AS name, c AS entry, level, relispartition,
                relkind = 'r' AND NOT relispartition AND (level > 0 OR c.oid IN (SELECT inhparent FROM pg_inherits)) AS inherits
         FROM pg_class c JOIN (SELECT relation, max(distance) FROM pgtrans._ancestors(pgtrans._relations(members)) GROUP BY 1) a(id, level) ON a.id = c.oid
-        WHERE relkind IN ('r', 'p'))
-    SELECT 1, level, oid, concat('CREATE ', CASE (entry).relpersistence WHEN 'u' THEN 'UNLOGGED ' END, 'TABLE ', name, ' (', CASE WHEN NOT inherits THEN columns END, ')',
+        WHERE relkind IN ('r', 'p')),
+    added AS MATERIALIZED (SELECT * FROM pgtrans._inherited_columns(ARRAY(SELECT oid FROM tab WHERE inherits)))
+    SELECT 1, level, oid, concat('CREATE ', CASE (entry).relpersistence WHEN 'u' THEN 'UNLOGGED ' END, 'TABLE ', name, ' (', columns, ')',
                (SELECT ' INHERITS (' || string_agg(inhparent::regclass::text, ', ' ORDER BY inhseqno) || ')' FROM pg_inherits WHERE inhrelid = tab.oid AND inherits),
                ' PARTITION BY ' || pg_get_partkeydef(oid), pgtrans._storage_clauses(entry))
-    FROM tab LEFT JOIN (SELECT relation, string_agg(definition, ', ' ORDER BY attnum) FROM col GROUP BY 1) c(oid, columns) USING (oid)
+    FROM tab LEFT JOIN (SELECT relation, string_agg(definition, ', ' ORDER BY attnum) FROM col WHERE relation IN (SELECT oid FROM tab WHERE NOT inherits) GROUP BY 1
+                        UNION ALL SELECT relation, string_agg(definition, ', ' ORDER BY rank) FROM added WHERE at_creation GROUP BY 1) c(oid, columns) USING (oid)
     UNION ALL
-    SELECT 2, rank, relation, format('ALTER TABLE %s ADD %s', relation::regclass, definition) FROM pgtrans._inherited_columns(ARRAY(SELECT oid FROM tab WHERE inherits))
+    SELECT 2, rank, relation, format('ALTER TABLE %s ADD %s', relation::regclass, definition) FROM added WHERE NOT at_creation
     UNION ALL
     -- Views have defaults too, and materialized views the rest.
     SELECT CASE WHEN tab.oid IS NULL THEN 200 ELSE 3 END, 0, relation, format('ALTER TABLE %s%s %s', CASE WHEN inherits THEN 'ONLY ' END, relation::regclass,

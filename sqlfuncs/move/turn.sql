@@ -47,6 +47,30 @@ BEGIN
 END
 $$;
 
+-- The statements that put the members in use to rest, and those at rest in their place. A function's name has those of its arguments in it.
+CREATE OR REPLACE FUNCTION pgtrans._exchange(move pgtrans.move, outgoing pgtrans._member[], incoming pgtrans._member[]) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    WITH member AS (
+        SELECT *, schema::regnamespace AS usual, pgtrans._shadow_of(move, CASE move.state WHEN 'live' THEN 'new' ELSE 'old' END, schema) AS outwards,
+               pgtrans._shadow_of(move, pgtrans._resting_side(move), schema) AS inwards, quote_ident(pgtrans._resting_name(name)) AS resting
+        FROM pgtrans._described(outgoing))
+    SELECT string_agg(statement, '; ' ORDER BY place) FROM (
+        SELECT 1, format('ALTER %s %s SET SCHEMA %s', kind, identity, outwards) FROM member WHERE class = 'pg_proc'::regclass
+        UNION ALL
+        SELECT 2, format('ALTER %s %s SET SCHEMA %s', kind, identity, move.schemas[array_position(pgtrans._shadow_schemas(move, pgtrans._resting_side(move)), schema)])
+        FROM pgtrans._described(incoming) WHERE class = 'pg_proc'::regclass
+        UNION ALL
+        SELECT 3, format('ALTER %1$s %2$s RENAME TO %3$s; ALTER %1$s %4$s.%3$s SET SCHEMA %5$s', kind, identity, resting, usual, outwards)
+        FROM member WHERE class = 'pg_class'::regclass
+        UNION ALL
+        SELECT 4, format('ALTER %1$s %2$s.%3$s SET SCHEMA %4$s; ALTER %1$s %4$s.%3$s RENAME TO %5$I', kind, inwards, resting, usual, name)
+        FROM member WHERE class = 'pg_class'::regclass
+        UNION ALL
+        -- Each side has identity sequences of its own.
+        SELECT 5, format('SELECT setval(%L, last_value, is_called) FROM %s.%I', s.id::regclass, outwards, relname)
+        FROM member m, pgtrans._identity_sequences(m.id) s JOIN pg_class c ON c.oid = s.id) s(place, statement)
+$$;
+
 -- Does all that holds up no editor: stops the copying and most DDL, checks, and works out what the other parts need. That
 -- is kept in a setting, since a daemon calls the parts one by one.
 CREATE OR REPLACE FUNCTION pgtrans._close(move pgtrans.move) RETURNS void
@@ -72,7 +96,10 @@ BEGIN
         RAISE serialization_failure USING MESSAGE = 'the end of a change to the views';
     END IF;
     PERFORM pgtrans._require_no_obstacle(move, members);
-    PERFORM set_config('pgtrans.closed', jsonb_build_object('members', members::text, 'resting', resting::text, 'ids', ids::text, 'stamp', stamp,
+    PERFORM set_config('pgtrans.closed', jsonb_build_object('resting', resting::text, 'ids', ids::text, 'stamp', stamp,
+        'statements', (SELECT concat_ws('; ', string_agg(old_statement, '; ' ORDER BY id) FILTER (WHERE phase = 'detach'), pgtrans._exchange(move, members, resting),
+                              string_agg(CASE move.state WHEN 'live' THEN old_statement ELSE new_statement END, '; ' ORDER BY id) FILTER (WHERE phase = 'attach'))
+                       FROM pgtrans._move_step WHERE move_id = move.id),
         -- As editors take them: views from the outside in, parents, children, and what the tables refer to.
         'locks', ARRAY(SELECT id FROM (
             SELECT id, -depth - 1 FROM unnest(members) WHERE class = 'pg_class'::regclass AND (depth > 0 OR id NOT IN (SELECT inhrelid FROM pg_inherits))
@@ -101,35 +128,13 @@ CREATE OR REPLACE FUNCTION pgtrans._swap(move pgtrans.move) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '20ms' AS $$
 DECLARE
     closed jsonb := current_setting('pgtrans.closed');
-    outgoing pgtrans._member[] := closed ->> 'members';
     incoming pgtrans._member[] := closed ->> 'resting';
-    shadows oid[] := pgtrans._shadow_schemas(move, pgtrans._resting_side(move));
     pending text := pgtrans._pending(move, 'infinity');
-    counter record;
-    counters refcursor;
 BEGIN
     IF pending IS NOT NULL THEN
         RAISE serialization_failure USING MESSAGE = pending;
     END IF;
-    OPEN counters FOR
-        SELECT s.id::regclass AS old, format('%s.%I', c.relnamespace::regnamespace, c.relname) AS new
-        FROM unnest(outgoing) m, pgtrans._identity_sequences(m.id) s JOIN pg_class c ON c.oid = s.id;
-    PERFORM pgtrans._run(move, string_agg(old_statement, '; ' ORDER BY id)) FROM pgtrans._move_step WHERE move_id = move.id AND phase = 'detach';
-    PERFORM pgtrans._run(move, string_agg(format('ALTER %s %s SET SCHEMA %s', kind, identity, shadow) || CASE WHEN class = 'pg_class'::regclass AND resting <> name
-               THEN format('; ALTER %s %s.%I RENAME TO %I', kind, shadow, name, resting) ELSE '' END, '; ' ORDER BY class = 'pg_class'::regclass))
-    FROM pgtrans._described(outgoing), pgtrans._resting_name(name) resting, pgtrans._shadow_of(move, CASE move.state WHEN 'live' THEN 'new' ELSE 'old' END, schema) shadow;
-    PERFORM pgtrans._run(move, string_agg(CASE WHEN class = 'pg_class'::regclass AND usual <> name
-               THEN format('ALTER %1$s %2$s RENAME TO %3$I; ALTER %1$s %4$s.%3$I', kind, identity, usual, schema::regnamespace) ELSE format('ALTER %s %s', kind, identity) END
-               || ' SET SCHEMA ' || move.schemas[array_position(shadows, schema)], '; ' ORDER BY class = 'pg_class'::regclass))
-    FROM pgtrans._described(incoming), regexp_replace(name, '~$', '') usual;
-    PERFORM pgtrans._run(move, string_agg(CASE move.state WHEN 'live' THEN old_statement ELSE new_statement END, '; ' ORDER BY id))
-    FROM pgtrans._move_step WHERE move_id = move.id AND phase = 'attach';
-    LOOP
-        FETCH counters INTO counter;
-        EXIT WHEN NOT FOUND;
-        EXECUTE format('SELECT setval(%L, last_value, is_called) FROM %s', counter.new, counter.old);
-    END LOOP;
-    CLOSE counters;
+    PERFORM pgtrans._run(move, closed ->> 'statements');
     -- pg_dump reads by COPY, which the guard against old snapshots does not see.
     PERFORM pg_stat_clear_snapshot();
     IF EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'pg_dump' AND backend_xmin IS NOT NULL) THEN

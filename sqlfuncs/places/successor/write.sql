@@ -9,10 +9,11 @@ LANGUAGE sql IMMUTABLE
 RETURN nullif(pg_catalog.substr(results, ('x' || pg_catalog.encode(pg_catalog.substr(results, 8 * n - 7, 4), 'hex'))::bit(32)::integer,
                                          ('x' || pg_catalog.encode(pg_catalog.substr(results, 8 * n - 3, 4), 'hex'))::bit(32)::integer), '');
 
--- The keys whose copies are out of date. Only the daemon's call of the orderer's access function gets them.
-CREATE OR REPLACE FUNCTION pgtrans._stale_keys(the_conversion integer) RETURNS SETOF text
+-- The keys whose copies are out of date, as they are queued or have failed. Only the daemon's call of the orderer's access function gets them.
+CREATE OR REPLACE FUNCTION pgtrans._stale_keys(the_conversion integer) RETURNS TABLE (key text, is_queued boolean)
 LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    SELECT row_key FROM (SELECT conversion_id, row_key FROM pgtrans.edit_queue UNION SELECT conversion_id, row_key FROM pgtrans._stored_error) s
+    SELECT row_key, queued FROM (SELECT conversion_id, row_key, true FROM pgtrans.edit_queue
+                                 UNION SELECT conversion_id, row_key, false FROM pgtrans._stored_error) s(conversion_id, row_key, queued)
     WHERE conversion_id = the_conversion AND pgtrans._is_served((SELECT ordered_by FROM pgtrans.conversion WHERE id = the_conversion))
 $$;
 
@@ -30,12 +31,12 @@ BEGIN
                ELSE format($sql$pgtrans._result_part(u.result, %s)::@postgis@.geometry$sql$, array_position(moved, attname::text)) END, ', ' ORDER BY attnum))
     INTO fields FROM pg_attribute WHERE attrelid = conversion.target_table AND attnum > 0 AND NOT attisdropped AND attgenerated = '';
     fields := fields || jsonb_build_object('fresh', pgtrans._fill($sql${{rows}} u JOIN {{source_table}} t ON {{guard}} WHERE u.status <> 'failed'$sql$, fields));
-    -- Of the rows to purge, those that this transaction has written are current.
+    -- A failed row that this transaction has written is current, although its error still stands.
     fields := fields || jsonb_build_object('replaced', pgtrans._fill($sql$
         SELECT u.key, true AS due FROM {{fresh}}
         UNION ALL
         SELECT u.key, true FROM (SELECT pg_catalog.unnest((SELECT ($1).claimed_keys)) AS key) u WHERE NOT EXISTS (SELECT FROM {{source_table}} t WHERE {{has_key}})$sql$
-        || CASE WHEN purge THEN ' UNION ALL SELECT pg_catalog.unnest(($1).claimed_keys), false UNION ALL SELECT pgtrans._stale_keys({{id}}), false' ELSE '' END, fields));
+        || CASE WHEN purge THEN ' UNION ALL SELECT pg_catalog.unnest(($1).claimed_keys), true UNION ALL SELECT * FROM pgtrans._stale_keys({{id}})' ELSE '' END, fields));
     IF conversion.key_columns = '{ctid}' THEN
         RETURN pgtrans._fill($sql$
             WITH unmapped AS (DELETE FROM {{map}} m USING ({{replaced}}) u WHERE m.{{source_row}} = u.key::tid AND (u.due OR pg_catalog.age(m.xmin) > 0)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"sync/atomic"
@@ -12,7 +13,7 @@ import (
 
 // editors measures what a watch costs its table's users while no daemon runs.
 func (b *bench) editors(ctx context.Context) error {
-	header("Editors, daemon stopped", "Unwatched, rows a second", "Watched", "Ratio")
+	header("Editors, daemon stopped", "Unwatched, rows a second", "Watched, with columns", "With a companion")
 	const many = "UPDATE %s SET geom = ST_Translate(geom, 0.01, 0) WHERE id BETWEEN $1 AND $1 + 999"
 	for _, c := range []struct {
 		name          string
@@ -24,7 +25,7 @@ func (b *bench) editors(ctx context.Context) error {
 		{"Single-row updates, 8 clients", 8, 1, editOf("%s")},
 		{"Updates of 1,000 rows, 1 client", 1, 1000, many},
 	} {
-		if _, err := b.serving(ctx, func() error { return b.twins(ctx) }); err != nil {
+		if _, err := b.serving(ctx, func() error { return b.triplets(ctx) }); err != nil {
 			return err
 		}
 		rate := func(table string) func() (float64, error) {
@@ -33,13 +34,20 @@ func (b *bench) editors(ctx context.Context) error {
 				return perSecond * float64(c.rows), err
 			}
 		}
-		medians, err := b.alternate(rate("unwatched"), rate("watched"))
+		medians, err := b.alternate(rate("unwatched"), rate("watched"), rate("accompanied"))
 		if err != nil {
 			return err
 		}
-		fmt.Printf("| %s | %.0f | %.0f | %.2f× |\n", c.name, medians[0], medians[1], medians[1]/medians[0])
+		fmt.Printf("| %s | %.0f | %.2f× | %.2f× |\n", c.name, medians[0], medians[1]/medians[0], medians[2]/medians[0])
 	}
-	return b.exec(ctx, "DROP TABLE watched, unwatched", "TRUNCATE pgtrans.edit_queue")
+	return b.exec(ctx, "DROP TABLE watched, unwatched, accompanied, companion CASCADE", "TRUNCATE pgtrans.edit_queue")
+}
+
+// triplets creates three registers with the same rows. It needs a daemon.
+func (b *bench) triplets(ctx context.Context) error {
+	return errors.Join(b.register(ctx, "unwatched", editedRows), b.register(ctx, "watched", editedRows), b.register(ctx, "accompanied", editedRows),
+		b.exec(ctx, "TRUNCATE pgtrans.edit_queue", "CALL pgtrans.wait(pgtrans.watch('watched', 25833))",
+			"CALL pgtrans.wait(pgtrans.watch('accompanied', 25833, target_table => 'companion'))", "VACUUM ANALYZE watched, companion", "CHECKPOINT"))
 }
 
 // throughput returns how many statements the clients commit in a second.

@@ -15,7 +15,7 @@ import (
 
 func main() {
 	runs := flag.Int("runs", 3, "runs of each side, alternating; the median counts")
-	only := flag.String("only", "", "comma-separated parts: core, distribution, tables, latency, editors, scale")
+	only := flag.String("only", "", "comma-separated parts: core, distribution, tables, move, latency, editors, scale")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, max(*runs, 1), *only)
@@ -36,7 +36,7 @@ func run(ctx context.Context, runs int, only string) error {
 		name string
 		run  func(context.Context) error
 	}{
-		{"core", b.core}, {"distribution", b.distribution}, {"tables", b.tables},
+		{"core", b.core}, {"distribution", b.distribution}, {"tables", b.tables}, {"move", b.move},
 		{"latency", b.latency}, {"editors", b.editors}, {"scale", b.scale},
 	} {
 		if only != "" && !slices.Contains(strings.Split(only, ","), part.name) {

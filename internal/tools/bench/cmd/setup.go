@@ -119,7 +119,10 @@ const (
 	// Parcels of 25 vertices, 50 m apart, west of Vienna.
 	austrianPolygons = `SELECT i AS id, ST_SetSRID(ST_Buffer(ST_MakePoint(-20000 + i %% 500 * 50, 320000 + i / 500 * 50), 20, 6), 31256)
 		::geometry(Polygon, 31256) AS geom FROM generate_series(1, %d) i`
-	// The same near Karlsruhe.
+	// The same with 200 bytes of attributes.
+	austrianParcels = `SELECT id, md5(id::text) AS gml_id, id %% 977 AS district, 'parcel ' || id AS number,
+		repeat(md5((-id)::text), 5)::varchar(150) AS note, geom FROM (` + austrianPolygons + `) p`
+	// Parcels near Karlsruhe.
 	germanPolygons = `SELECT i AS id, ST_SetSRID(ST_Buffer(ST_MakePoint(3450000 + i %% 500 * 50, 5420000 + i / 500 * 50), 20, 6), 31467)
 		::geometry(Polygon, 31467) AS geom FROM generate_series(1, %d) i`
 	austrianPoints = `SELECT i AS id, ST_SetSRID(ST_MakePoint(-20000 + i %% 2000 * 12.5, 320000 + i / 2000 * 12.5), 31256)
@@ -128,6 +131,6 @@ const (
 
 // load creates a table afresh from a query, with its key, and leaves the server at rest.
 func (b *bench) load(ctx context.Context, table, query string) error {
-	return b.exec(ctx, "DROP TABLE IF EXISTS "+table, "CREATE TABLE "+table+" AS "+query,
+	return b.exec(ctx, "DROP TABLE IF EXISTS "+table+" CASCADE", "CREATE TABLE "+table+" AS "+query,
 		"ALTER TABLE "+table+" ADD PRIMARY KEY (id), SET (autovacuum_enabled = off)", "VACUUM ANALYZE "+table, "CHECKPOINT")
 }

@@ -25,19 +25,23 @@ func (b *bench) tables(ctx context.Context) error {
 		inPlace  = "pgtrans.convert_table('work', %d, target_column => 'result')"
 		newTable = "pgtrans.convert_table('work', %d, target_column => 'result', target_table => 'copy')"
 		watch    = "pgtrans.watch('work', %d, target_column => 'result')"
+		beside   = "pgtrans.watch('work', %d, target_column => 'result', target_table => 'copy')"
 		// ST_Transform takes EPSG:1618 for Austria, which lies 4 mm from the official parameters.
 		austria = 0.005
 	)
+	parcels := fmt.Sprintf(austrianParcels, 200_000)
 	polygons, points := fmt.Sprintf(austrianPolygons, 200_000), fmt.Sprintf(austrianPoints, 1_000_000)
 	header("Table", "No transformation, s", "ST_Transform", "pgtrans", "Ratio", "Largest difference")
 	_, err := b.serving(ctx, func() error {
 		for _, c := range []tableCase{
-			{"200,000 polygons to a new table", polygons, 25833, true, newTable, austria},
+			{"200,000 parcels with attributes to a new table", parcels, 25833, true, newTable, austria},
+			{"The same to a companion, by `watch`", parcels, 25833, true, beside, austria},
 			{"200,000 polygons in place", polygons, 25833, false, inPlace, austria},
 			{"200,000 polygons in place, by `watch`", polygons, 25833, false, watch, austria},
 			{"200,000 polygons in place, BeTA2007 grid", fmt.Sprintf(germanPolygons, 200_000), 25832, false, inPlace, 0.0001},
 			{"1,000,000 points in place", points, 25833, false, inPlace, austria},
 			{"1,000,000 points to a new table", points, 25833, true, newTable, austria},
+			{"The same to a companion, by `watch`", points, 25833, true, beside, austria},
 			{"100 polygons in place", fmt.Sprintf(austrianPolygons, 100), 25833, false, inPlace, austria},
 		} {
 			if err := b.table(ctx, c); err != nil {
@@ -59,7 +63,7 @@ func (b *bench) table(ctx context.Context, c tableCase) error {
 	}
 	contender := func(keepAs string, statements ...string) func() (float64, error) {
 		return func() (float64, error) {
-			if err := b.exec(ctx, "DROP TABLE IF EXISTS copy, "+keepAs); err != nil {
+			if err := b.exec(ctx, "DROP TABLE IF EXISTS work, copy, "+keepAs+" CASCADE"); err != nil {
 				return 0, err
 			}
 			if err := b.load(ctx, "work", "TABLE seed"); err != nil {
@@ -94,5 +98,5 @@ func (b *bench) table(ctx context.Context, c tableCase) error {
 		return fmt.Errorf("the results differ by %g m", difference)
 	}
 	fmt.Printf("| %s | %.3f | %.3f | %.3f | %.1f× | %.3f mm |\n", c.name, medians[0], medians[1], medians[2], medians[1]/medians[2], difference*1000)
-	return b.exec(ctx, "DROP TABLE IF EXISTS seed, work, copy, floor, theirs, ours")
+	return b.exec(ctx, "DROP TABLE IF EXISTS seed, work, copy, floor, theirs, ours CASCADE")
 }
