@@ -27,6 +27,8 @@ type fitFlags struct {
 	report, reportFormat, lang   string
 	sourceHeights, targetHeights string
 	areaMargin                   float64
+	head                         headFlags
+	strict                       bool
 }
 
 func fitCommand() *cobra.Command {
@@ -70,6 +72,8 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.StringVar(&f.reportFormat, "report-format", "", "`form` of the report: text, html, json or svg (default: by the extension, else text)")
 	flags.StringVar(&f.lang, "lang", "en", "`language` of the report: en or de")
 	flags.StringVar(&f.targetColumns, "target-columns", "", "the `list` of the target file's columns, if it differs from --columns")
+	flags.BoolVar(&f.strict, "strict", false, "end with exit code 3 if the verdict is Failed, after writing everything")
+	f.head.add(cmd)
 	f.in.add(cmd)
 	f.out.add(cmd, 4, "write all source points, transformed, to this `file`; - is standard output")
 	return cmd
@@ -109,9 +113,12 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 	named := filepath.Base(cmp.Or(strings.TrimPrefix(f.save, "-"), source.File))
 	f.name = cmp.Or(f.name, strings.TrimSuffix(named, filepath.Ext(named)))
 	document, err := report.Fit{
-		Name: f.name, Origin: "pgtransd " + version() + ", " + time.Now().Format(time.DateOnly), Result: result,
+		Name: f.name, Origin: language.F("Computed on %s", "Berechnet am %s", language.Date(time.Now())), Result: result,
 		Source: report.PointSet{Name: source.File, System: source.System}, Target: report.PointSet{Name: target.File, System: target.System},
 	}.Document(language)
+	if err == nil {
+		err = f.head.fill(cmd, document)
+	}
 	if err != nil {
 		return err
 	}
@@ -133,11 +140,14 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 			return err
 		}
 	}
-	if f.out.path == "" {
-		return nil
+	if f.out.path != "" {
+		results, system := standalone.Transformed(result, source, target)
+		err = f.out.write(cmd, results, system)
 	}
-	results, system := standalone.Transformed(result, source, target)
-	return f.out.write(cmd, results, system)
+	if err == nil && f.strict && document.Verdict.Level == report.Failed {
+		return exitError{errors.New("the verdict is Failed: " + oneLine(document.Verdict.Headline)), exitSomeFailed}
+	}
+	return err
 }
 
 func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target standalone.Side, err error) {
@@ -192,7 +202,15 @@ func (f *fitFlags) completeOptions(cmd *cobra.Command, source, target standalone
 		}
 		return set.Heights, nil
 	}
-	if cmd.Flags().Changed("area-margin") {
+	given := cmd.Flags().Changed
+	offPlane := func(s standalone.Side) bool {
+		return s.System.Kind() == geodesy.Geocentric || s.System.Kind() == geodesy.Geographic
+	}
+	if !given("model") && !given("via") && (offPlane(target) || offPlane(source) && !f.options.Convert) {
+		f.options.Model = fit.Helmert7
+		tell(cmd, "The model is helmert7, since the points are not all in a plane; --model names another.")
+	}
+	if given("area-margin") {
 		f.options.AreaMargin = &f.areaMargin
 	}
 	if f.options.Via, err = parseSystem(cmd, "via", builtinSystems); err != nil {

@@ -13,6 +13,7 @@ import (
 func (a *app) reportCommand() *cobra.Command {
 	var output, formatName, languageCode string
 	var job int64
+	var head headFlags
 	cmd := &cobra.Command{
 		Use:   "report {NAME | --job ID}",
 		Short: "Write the report of a fit, an adjustment, a parameter set, a move or a job",
@@ -35,6 +36,9 @@ func (a *app) reportCommand() *cobra.Command {
 				} else {
 					d, err = report.Named(cmd.Context(), db, args[0], language)
 				}
+				if err == nil {
+					err = head.fill(cmd, d)
+				}
 				if err != nil {
 					return err
 				}
@@ -51,5 +55,6 @@ func (a *app) reportCommand() *cobra.Command {
 	f.StringVar(&formatName, "format", "", "html, text, json, or svg for the plan alone (default: by the file's extension, else html)")
 	f.StringVar(&languageCode, "lang", "en", "en or de")
 	f.Int64Var(&job, "job", 0, "report on the job with this `id`")
+	head.add(cmd)
 	return cmd
 }

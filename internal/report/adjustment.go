@@ -43,8 +43,13 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 	b.worst = slices.DeleteFunc(slices.Clone(a.Residuals), func(r repository.AdjustmentResidual) bool { return r.NV == nil || removed(r) })
 	slices.SortStableFunc(b.worst, func(x, y repository.AdjustmentResidual) int { return cmp.Compare(*y.NV, *x.NV) })
 	d := &Document{
-		Language: l, Kind: a.Kind, Title: b.title(), Subject: a.Name, Verdict: b.verdict(), Signed: true, Data: data,
+		Language: l, Kind: a.Kind, Title: l.adjustmentTitle(a.Kind), Subject: a.Name, Verdict: b.verdict(), Signed: true, Data: data,
 		Origin: l.F("Job %s, %s", "Auftrag %s, %s", l.Count(a.JobID), l.Time(a.CreatedAt)),
+	}
+	if raw, given := b.arguments["exclude"]; given {
+		if err := json.Unmarshal(raw, &d.Excluded); err != nil {
+			return nil, err
+		}
 	}
 	d.Add(l.T("Method", "Verfahren"), b.method())
 	d.Add(l.T("Tests", "Prüfungen"), b.tests()...)
@@ -77,8 +82,7 @@ func (a Adjustment) Document(l Language) (*Document, error) {
 	return d, nil
 }
 
-func (b adjustmentReport) title() string {
-	l := b.l
+func (l Language) adjustmentTitle(kind string) string {
 	return map[string]string{
 		"survey":     l.T("Adjustment of a survey", "Netzausgleichung"),
 		"station":    l.T("Free station and orthogonal survey", "Freie Stationierung und Orthogonalaufnahme"),
@@ -86,7 +90,7 @@ func (b adjustmentReport) title() string {
 		"block":      l.T("Block adjustment", "Blockausgleichung"),
 		"network":    l.T("GNSS network", "Auffelderung eines GNSS-Netzes"),
 		"epochs":     l.T("Comparison of epochs", "Epochenvergleich"),
-	}[b.Kind]
+	}[kind]
 }
 
 // argument words one argument of the call, or is empty if that was not given.
@@ -197,7 +201,7 @@ func (b adjustmentReport) tests() []Block {
 			"Diese Werte stammen aus der Ausgleichung nach kleinsten Quadraten mit allen Referenzpunkten, auch den bewegten.")))
 	}
 	for _, warning := range b.Warnings {
-		blocks = append(blocks, Paragraph(l.F("Warning: %s.", "Meldung der Berechnung: %s.", warning)))
+		blocks = append(blocks, Paragraph(l.F("Warning: %s.", "Meldung der Berechnung: %s.", l.Message(warning))))
 	}
 	return blocks
 }

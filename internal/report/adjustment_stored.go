@@ -3,6 +3,7 @@ package report
 import (
 	"context"
 	"encoding/json"
+	"slices"
 
 	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
@@ -38,6 +39,11 @@ func join(steps []*Document) (*Document, error) {
 	for i, step := range steps {
 		if i > 0 {
 			data[step.Kind] = step.Data
+		}
+		for _, name := range step.Excluded {
+			if !slices.Contains(d.Excluded, name) {
+				d.Excluded = append(d.Excluded, name)
+			}
 		}
 		if step.Verdict.Level > d.Verdict.Level {
 			d.Verdict.Level, d.Verdict.Headline = step.Verdict.Level, step.Verdict.Headline

@@ -24,8 +24,11 @@ type Document struct {
 	Title, Subject string
 	// Origin says where and when the result came about.
 	Origin   string
+	Head     Head
 	Verdict  Verdict
 	Sections []Section
+	// Excluded names the points that were left out on request, each of which gets a field for the reason.
+	Excluded []string
 	// Signed adds lines for those who computed and checked the result.
 	Signed bool
 	// Data is the whole result, unrounded, for the JSON form.
@@ -120,6 +123,8 @@ type Mark string
 const (
 	Alarm Mark = "alarm"
 	Muted Mark = "muted"
+	// writable leaves room for handwriting.
+	writable Mark = "writable"
 )
 
 // MaxRows is the most rows that HTML and text show of one table.
@@ -210,7 +215,8 @@ func (d *Document) writeJSON(w io.Writer) error {
 		Subject string          `json:"subject"`
 		Verdict Verdict         `json:"verdict"`
 		Data    json.RawMessage `json:"data"`
-	}{d.Kind, d.Subject, verdict, d.Data})
+		Head    Head            `json:"head,omitzero"`
+	}{d.Kind, d.Subject, verdict, d.Data, d.Head})
 }
 
 func (d *Document) writeSVG(w io.Writer) error {

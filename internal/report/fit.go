@@ -45,7 +45,7 @@ func (f Fit) Document(l Language) (*Document, error) {
 	b := fitReport{f, l, f.Result, f.Result.Model.Dimensions()}
 	d := &Document{
 		Language: l, Kind: "fit", Title: l.T("Transformation report", "Transformationsprotokoll"),
-		Subject: f.Name, Origin: f.Origin, Verdict: b.verdict(), Signed: true, Data: data,
+		Subject: f.Name, Origin: f.Origin, Verdict: b.verdict(), Excluded: b.named(fit.RoleExcluded), Signed: true, Data: data,
 	}
 	d.Add(l.T("Method", "Verfahren"), b.method())
 	d.Add(l.T("Parameters", "Parameter"), b.parameters(), b.formula())

@@ -235,7 +235,7 @@ func (b fitReport) transformed() []Block {
 		}
 		remark, mark := "", Mark("")
 		if p.Failure != "" {
-			result, remark, mark = slices.Repeat([]string{None}, len(result)), p.Failure, Alarm
+			result, remark, mark = slices.Repeat([]string{None}, len(result)), l.Message(p.Failure), Alarm
 		} else if p.Extrapolated {
 			remark = l.symbolName(ExtrapolatedPoint)
 		}

@@ -173,7 +173,7 @@ func (b fitReport) note(w fit.Warning) string {
 	case fit.NotTransformed:
 		return l.F("These points could not be transformed: %s.", "Diese Punkte konnten nicht transformiert werden: %s.", points)
 	}
-	return w.Message
+	return l.Message(w.Message)
 }
 
 // testTable collects the rows of a table of tests.

@@ -86,12 +86,14 @@ func (d *Document) writeHTML(w io.Writer) error {
 	l := d.Language
 	page := template.New("page")
 	_, err := page.Funcs(template.FuncMap{
-		"t":       l.T,
-		"text":    Printable,
-		"count":   l.Count,
-		"level":   l.levelName,
-		"style":   func() template.CSS { return template.CSS(pageStyle) },
-		"percent": func(b Bars, count int64) string { return strconv.FormatFloat(100*b.share(count), 'f', 1, 64) },
+		"t":        l.T,
+		"text":     Printable,
+		"count":    l.Count,
+		"level":    l.levelName,
+		"head":     func() Facts { return d.headFacts(true) },
+		"sections": func() []Section { return d.sections(true) },
+		"style":    func() template.CSS { return template.CSS(pageStyle) },
+		"percent":  func(b Bars, count int64) string { return strconv.FormatFloat(100*b.share(count), 'f', 1, 64) },
 		"tableView": func(t Table) tableView {
 			rows, note := t.shown(l)
 			return tableView{Table{t.Columns, rows}, t.spans(), note, len(rows) > longTable, t.characters(), t.wholeNames()}

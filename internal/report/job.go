@@ -24,7 +24,7 @@ func (j Job) Document(l Language) (*Document, error) {
 	id := strconv.FormatInt(j.ID, 10)
 	d := &Document{
 		Language: l, Kind: "job", Title: l.T("Job report", "Auftragsprotokoll"), Verdict: j.verdict(l), Signed: j.Conversion != nil, Data: data,
-		Subject: l.F("Job %s, %s", "Auftrag %s, %s", id, cmp.Or(j.Table, j.Kind)),
+		Subject: l.F("Job %s, %s", "Auftrag %s, %s", id, cmp.Or(j.Table, l.T(j.Kind, j.kind(l)))),
 		Origin:  l.F("Ordered by %s in database %s, %s", "Erteilt von %s in der Datenbank %s, %s", j.OrderedBy, j.Database, l.Time(j.CreatedAt)),
 	}
 	d.Add(l.T("Order", "Auftrag"), j.order(l))
@@ -55,7 +55,7 @@ func (j Job) verdict(l Language) Verdict {
 	v := Verdict{Level: Failed}
 	switch {
 	case j.State == "failed":
-		v.Headline, v.Notes = l.T("The job failed.", "Der Auftrag ist fehlgeschlagen."), []string{j.Error}
+		v.Headline, v.Notes = l.T("The job failed.", "Der Auftrag ist fehlgeschlagen."), []string{l.Message(j.Error)}
 	case j.State == "cancelled":
 		v.Headline = l.F("The job was cancelled after %s of %s rows.", "Der Auftrag wurde nach %s von %s Zeilen abgebrochen.", done, total)
 	case j.State == "queued":
@@ -71,7 +71,7 @@ func (j Job) verdict(l Language) Verdict {
 	}
 	caution := func(note string) { v.Level, v.Notes = max(v.Level, Caution), append(v.Notes, note) }
 	for _, warning := range j.Warnings {
-		caution(warning)
+		caution(l.Message(warning))
 	}
 	extrapolated := j.RowsExtrapolated
 	if j.Rows != nil && j.State == "done" {
@@ -109,12 +109,17 @@ func (l Language) systemName(s repository.SystemName) string {
 	return fmt.Sprintf("%s (SRID %d)", s.Name, s.SRID)
 }
 
-func (j Job) order(l Language) Facts {
-	facts := Facts{{l.T("Kind", "Art"), cmp.Or(map[string]string{
+func (j Job) kind(l Language) string {
+	return cmp.Or(map[string]string{
 		"convert": l.T("conversion", "Umrechnung"),
 		"watch":   l.T("conversion, then a watch on later edits", "Umrechnung, danach Überwachung späterer Änderungen"),
 		"verify":  l.T("verification", "Prüfung"),
-	}[j.Kind], j.Kind)}}
+		"fit":     l.T("fit", "Transformation"),
+	}[j.Kind], l.T(j.Kind, l.adjustmentTitle(j.Kind)), j.Kind)
+}
+
+func (j Job) order(l Language) Facts {
+	facts := Facts{{l.T("Kind", "Art"), j.kind(l)}}
 	if c := j.Conversion; c != nil {
 		source, set := l.T("each row's own SRID", "SRID der jeweiligen Zeile"), l.T("the default of each datum", "Standard des jeweiligen Datums")
 		if c.Source != nil {
@@ -180,13 +185,13 @@ func (j Job) residuals(l Language, spread *repository.ResidualSpread) []Block {
 func (j Job) problems(l Language) []Block {
 	rows := Table{Columns: []Column{{Title: l.T("Key", "Schlüssel")}, {Title: l.T("Reason", "Grund")}}}
 	for _, p := range j.Problems {
-		rows.Rows = append(rows.Rows, Row{Cells: []string{p.Key, p.Message}})
+		rows.Rows = append(rows.Rows, Row{Cells: []string{p.Key, l.Message(p.Message)}})
 	}
 	blocks := []Block{rows}
 	if j.ProblemCount > 10 {
 		causes := Table{Columns: []Column{{Title: l.T("Rows", "Zeilen"), Numeric: true}, {Title: l.T("Commonest reasons, with an example", "Häufigste Gründe, mit einem Beispiel")}}}
 		for _, c := range j.Causes {
-			causes.Rows = append(causes.Rows, Row{Cells: []string{l.Count(c.Rows), c.Example}})
+			causes.Rows = append(causes.Rows, Row{Cells: []string{l.Count(c.Rows), l.Message(c.Example)}})
 		}
 		blocks = slices.Insert(blocks, 0, Block(causes))
 	}

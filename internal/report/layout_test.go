@@ -1,8 +1,13 @@
 package report_test
 
 import (
+	"bytes"
+	"cmp"
+	"compress/zlib"
 	"fmt"
+	"io"
 	"math"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -113,4 +118,60 @@ func TestPagesInChromium(t *testing.T) {
 			}
 		}
 	})
+}
+
+var pdfStream = regexp.MustCompile(`(?s)stream\n(.*?)\nendstream`)
+
+// textsOnLastPage counts the runs of text there, those in the margin included.
+func (b *browser) textsOnLastPage(t *testing.T) (texts int) {
+	t.Helper()
+	var pdf struct{ Data []byte }
+	b.call(t, "Page.printToPDF", params{"preferCSSPageSize": true, "generateTaggedPDF": false}, &pdf)
+	for _, m := range pdfStream.FindAllSubmatch(pdf.Data, -1) {
+		if r, err := zlib.NewReader(bytes.NewReader(m[1])); err == nil {
+			content, _ := io.ReadAll(r)
+			texts = cmp.Or(bytes.Count(content, []byte("\nBT\n")), texts)
+		}
+	}
+	return texts
+}
+
+func TestSignaturesNeverStandAlone(t *testing.T) {
+	t.Parallel()
+	b := startBrowser(t)
+	rows := func(n int) report.Table {
+		table := report.Table{Columns: report.Numbers("", "a", "b")}
+		for range n {
+			table.Rows = append(table.Rows, report.Row{Cells: []string{"1", "2"}})
+		}
+		return table
+	}
+	alone := 0
+	for name, last := range map[string][]report.Block{
+		"table": {rows(45)}, "note": {rows(8), report.Paragraph("note")}, "bars": {report.Bars{{"a", 1}, {"b", 2}}},
+	} {
+		d := &report.Document{Language: report.English, Title: "Report", Subject: "sample", Signed: true}
+		d.Add("Last", last...)
+		b.open(t, d)
+		evaluate[any](t, b, `document.querySelector('footer').style.cssText = 'break-before: page; margin: 0'`)
+		alone = b.textsOnLastPage(t)
+		// The content ends ever nearer to the foot of its page, where the signatures no longer fit.
+		for room := 75; room > 0; room -= 30 {
+			b.open(t, d)
+			b.emulate(t, "print", paperWidth)
+			evaluate[any](t, b, fmt.Sprintf(`document.querySelector('header').style.paddingTop =
+				Math.max(0, 994 - %d - document.querySelector('footer').getBoundingClientRect().top) + 'px'`, room))
+			if texts := b.textsOnLastPage(t); alone == 0 || texts <= alone {
+				t.Errorf("%s, %d px before the foot: the last page has %d texts, and the signatures alone %d", name, room, texts, alone)
+			}
+		}
+	}
+	job := document(t, conversion(), report.German)
+	for top := 0; top < 1000; top += 70 {
+		b.open(t, job)
+		evaluate[any](t, b, fmt.Sprintf(`document.querySelector('header').style.paddingTop = '%dpx'`, top))
+		if texts := b.textsOnLastPage(t); texts <= alone {
+			t.Errorf("a job's report, %d px lower: the last page has %d texts, and the signatures alone %d", top, texts, alone)
+		}
+	}
 }

@@ -22,7 +22,7 @@ func (s Set) Document(l Language) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Document{Language: l, Kind: "set", Title: l.T("Parameter set", "Parametersatz"), Subject: s.Name, Origin: s.Origin, Data: data, Verdict: Verdict{
+	d := &Document{Language: l, Kind: "set", Title: l.T("Parameter set", "Parametersatz"), Subject: s.Name, Origin: l.Message(s.Origin), Data: data, Verdict: Verdict{
 		Level:    Caution,
 		Headline: l.T("This set was not fitted in this database, so there are no tests to show.", "Dieser Satz wurde nicht in dieser Datenbank bestimmt; Prüfungen liegen daher nicht vor."),
 	}}
@@ -105,7 +105,8 @@ func (s Set) parameters(l Language) (Facts, error) {
 		if number, notNumber := strconv.ParseFloat(value, 64); notNumber == nil {
 			value = l.Number(number, -1)
 		}
-		facts = append(facts, Fact{p.name, value + p.unit})
+		facts = append(facts, Fact{l.T(p.name, cmp.Or(map[string]string{"scale_ppm": "Maßstab [ppm]", "convention": "Drehsinn", "matrix": "Drehmatrix", "pivot": "Drehpunkt"}[p.name], p.name)),
+			l.Message(value) + p.unit})
 	}
 	return facts, err
 }

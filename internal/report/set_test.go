@@ -12,7 +12,7 @@ func TestSetSheetWordsEachKindOfSet(t *testing.T) {
 		l                  Language
 		want               string
 	}{
-		{"helmert", `{"convention": "position_vector", "rx": 1.5, "tx": -577.326}`, German, "tx -577,326 m rx 1,5″ convention position_vector"},
+		{"helmert", `{"convention": "position_vector", "rx": 1.5, "tx": -577.326}`, German, "tx -577,326 m rx 1,5″ Drehsinn Ortsvektor (position_vector)"},
 		{"gtx", `{"file": "geoid.gtx", "sha256": "ab12", "undulation": true}`, English, "File geoid.gtx SHA-256 ab12 Heights from levelled to ellipsoidal"},
 		{
 			"rigid3", `{"model": "rigid3", "target": {"srid": 31466}, "distribution": {"method": "idw2", "points": [[0, 0], [1, 1]]}}`, English,

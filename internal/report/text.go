@@ -55,12 +55,13 @@ func (d *Document) writeText(out io.Writer) error {
 	if d.Origin != "" {
 		w.wrap("", d.Origin)
 	}
+	d.headFacts(false).writeText(w)
 	w.line("")
 	w.wrap(strings.ToUpper(d.Language.levelName(d.Verdict.Level))+": ", d.Verdict.Headline)
 	for _, note := range d.Verdict.Notes {
 		w.wrap("  - ", note)
 	}
-	for i, section := range d.Sections {
+	for i, section := range d.sections(false) {
 		w.line("")
 		w.heading(fmt.Sprintf("%d  %s", i+1, section.Title), "-")
 		for j, block := range section.Blocks {

@@ -50,6 +50,7 @@ func (t *tour) writeReport(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
+	d.Head.Program = "pgtransd " + t.Version
 	path, err := filepath.Abs(t.Report)
 	if err != nil {
 		return err
