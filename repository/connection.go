@@ -92,3 +92,52 @@ func takeClientOptions(config *pgconn.Config) (err error) {
 	}
 	return err
 }
+
+// connectError puts what went wrong before the list of attempts, which pgx
+// starts with a harmless one: asking for TLS where it is only preferred.
+type connectError struct {
+	text  string
+	cause error
+}
+
+func (e *connectError) Error() string { return e.text }
+func (e *connectError) Unwrap() error { return e.cause }
+
+func explainConnect(err error) error {
+	const where = "Name the database with --database URL, DATABASE_URL or the PG* variables"
+	attempt, _ := errors.AsType[*pgconn.ConnectError](err)
+	refusal := serverRefusal(err)
+	if attempt == nil || refusal == nil {
+		return fmt.Errorf("%w\n%s", err, where)
+	}
+	c := attempt.Config
+	text := fmt.Sprintf("the server refuses the connection: %s\n%s", refusal.Message, where)
+	if refusal.Code == invalidPassword {
+		problem := "the password is wrong"
+		if c.Password == "" {
+			problem = "a password is needed"
+		}
+		// The server says the same of a role that does not exist.
+		text = fmt.Sprintf("%s for role %q, or there is no such role\nGive the password in the URL, in PGPASSWORD or in ~/.pgpass", problem, c.User)
+	}
+	return &connectError{fmt.Sprintf("%s (tried host %s, port %d, database %q)", text, c.Host, c.Port, cmp.Or(c.Database, c.User)), err}
+}
+
+const invalidPassword = "28P01"
+
+// serverRefusal returns the most telling answer that a server gave to any attempt.
+func serverRefusal(err error) (refusal *pgconn.PgError) {
+	switch e := err.(type) { //nolint:errorlint // errors.As would stop at the first attempt
+	case *pgconn.PgError:
+		return e
+	case interface{ Unwrap() error }:
+		return serverRefusal(e.Unwrap())
+	case interface{ Unwrap() []error }:
+		for _, attempt := range e.Unwrap() {
+			if pg := serverRefusal(attempt); pg != nil && (refusal == nil || pg.Code == invalidPassword) {
+				refusal = pg
+			}
+		}
+	}
+	return refusal
+}

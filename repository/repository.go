@@ -79,7 +79,7 @@ func open(ctx context.Context, config *pgxpool.Config) (*DB, error) {
 	}
 	if err := pool.Ping(ctx); err != nil {
 		pool.Close()
-		return nil, fmt.Errorf("%w\nName the database with --database URL, DATABASE_URL or the PG* variables", err)
+		return nil, explainConnect(err)
 	}
 	return &DB{Store{pool}, pool}, nil
 }
