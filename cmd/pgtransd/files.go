@@ -127,12 +127,13 @@ func (f *readFlags) parse(cmd *cobra.Command, path string) (*pointfile.File, err
 	if f.side != "" && f.side != "source" && f.side != "target" {
 		return nil, usageErrorf(cmd, "--side is source or target, not %q", f.side)
 	}
-	if f.Path = ""; path != "-" {
+	f.Path = ""
+	if info, err := os.Stat(path); err == nil && path != "-" && info.Mode().IsRegular() {
 		f.Path = path
 	}
 	// A list is mostly bytes that the collector need not scan, so it can afford to run long before the heap has doubled.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(20)
+		debug.SetGCPercent(15)
 	}
 	return readInput(cmd, path, func(name string, r io.Reader) (*pointfile.File, error) { return pointfile.Parse(name, r, f.Options) })
 }

@@ -60,6 +60,8 @@ func takes(t, next cell) bool {
 		return angleTail.MatchString(next.text)
 	case next.start-t.end > 1:
 		return false
+	case strings.HasSuffix(t.text, "POINT") && slices.Contains([]string{"Z", "M", "ZM"}, next.text):
+		return true
 	case strings.Count(t.text, "(")+strings.Count(t.text, "[") > strings.Count(t.text, ")")+strings.Count(t.text, "]"):
 		return true
 	}
@@ -70,7 +72,7 @@ func takes(t, next cell) bool {
 // up, a cell is known by its place, so it may be empty or hold several words.
 // Otherwise it is known by counting words.
 func (f *File) parseAligned(text string) error {
-	rows := collector{file: f}
+	rows := f.collectLines(text)
 	for number, line := range lines(text) {
 		r := row{line: number, comment: isComment(line)}
 		if r.comment {
@@ -87,7 +89,18 @@ func (f *File) parseAligned(text string) error {
 	if err := f.findTable(rows.rows); err != nil {
 		return err
 	}
+	words, everyWord, padded := len(f.header.cells), true, false
+	for _, r := range f.rows.sample() {
+		everyWord = everyWord && len(r.cells) >= words
+		for i := 1; i < len(r.cells); i++ {
+			padded = padded || r.cells[i].start-r.cells[i-1].end > 1
+		}
+	}
 	f.ragged = !f.align()
+	// Words that stand one blank apart line up by accident.
+	if len(f.header.cells) < words && everyWord && (f.ragged || !padded) && !f.explicit {
+		return f.errorf(f.header.line, "cannot tell whether the header's %d words are as many columns; %s", words, columnsAdvice)
+	}
 	// With too many words in the header, every name may stand over the wrong column.
 	leading := slices.IndexFunc(readHeader(f.header), func(c column) bool { return c.role.inPlan() })
 	if f.ragged && !f.explicit && leading > 1 && len(f.header.cells) > f.widest() {
@@ -100,7 +113,7 @@ func (f *File) parseAligned(text string) error {
 func (f *File) align() bool {
 	header := f.header.cells
 	if header != nil {
-		all := append(slices.Clip(f.rows), new(packer).pack(f.header))
+		all := append(f.rows, new(packer).pack(f.header)) //nolint:gocritic // the rows keep their length, and a copy is large
 		stripes := findStripes(all).joinWords(all, false)
 		named := row{cells: stripes.cut(header)}
 		if named.filled() == len(stripes) && named.isHeader() && f.cutRows(stripes) {

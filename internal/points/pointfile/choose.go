@@ -23,6 +23,7 @@ type trial struct {
 	cause           *geodesy.RangeError
 	causeLine       int
 	unreadable      error
+	illegible       bool // its numbers have no clear decimal mark
 }
 
 func (t trial) fits() bool { return t.inside > 0 && t.inside >= t.outside }
@@ -33,7 +34,7 @@ const maxHeight = 9000
 func (f *File) try(l layout, system *geodesy.System) trial {
 	t := trial{layout: l}
 	rd, err := f.newReader(l, system.Kind())
-	if t.unreadable = err; err != nil {
+	if t.unreadable, t.illegible = err, err != nil; t.illegible {
 		return t
 	}
 	guessed := f.columns == nil && (system.Kind() == geodesy.Projected || system.Kind() == geodesy.Geographic)
@@ -89,6 +90,8 @@ func (f *File) choose(candidates []layout, system *geodesy.System) (layout, erro
 	var fitting, others []trial
 	for _, l := range candidates {
 		switch t := f.try(l, system); {
+		case t.illegible && f.columns != nil:
+			return l, t.unreadable // it may well be the right one
 		case !t.fits():
 			others = append(others, t)
 		case f.columns == nil || !slices.ContainsFunc(fitting, func(other trial) bool { return t.agrees(other, system.Kind()) }):
@@ -104,9 +107,9 @@ func (f *File) choose(candidates []layout, system *geodesy.System) (layout, erro
 	case 1:
 		return fitting[0].layout, f.checkSwap(fitting[0], others, system)
 	}
-	flags := make([]string, len(fitting))
-	for i, t := range fitting {
-		flags[i] = f.flagFor(t.layout)
+	var flags []string
+	for _, t := range fitting {
+		flags = append(flags, f.flagFor(t.layout))
 	}
 	switch a, b := fitting[0], fitting[1]; {
 	case len(fitting) == 2 && a.east == b.north:

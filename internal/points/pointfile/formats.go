@@ -42,7 +42,7 @@ var foreignTexts = []foreign{
 	{regexp.MustCompile(`^\s*For[ _]M5\|`), "a Zeiss or Trimble M5 file", viaExport},
 	{regexp.MustCompile(`^\x02?\s*00[A-Z]{2}SDR`), "a Sokkia SDR file", viaExport},
 	{regexp.MustCompile(`(?m)^JB,NM`), "an RW5 field book", viaExport},
-	{regexp.MustCompile(`^\s*SCNT\s*\n`), "an INTERLIS 1 transfer (.itf)", viaGDAL},
+	{regexp.MustCompile(`^\s*SCNT\s*\n`), "an INTERLIS 1 transfer (.itf)", viaExport},
 	{regexp.MustCompile(`^\$\$ME`), "an LTOP file of measurements", "name the coordinate file (.koo) that LTOP computes from it"},
 	{regexp.MustCompile(`^\$\$(?:E[LMND]|3D)`), "an LTOP file of geographic or geocentric coordinates", "have GeoSuite write it as $$PK, or as CSV"},
 	{xmlRoot(`LandXML`), "LandXML", viaExport},
@@ -50,7 +50,7 @@ var foreignTexts = []foreign{
 	{xmlRoot(`gama-local`), "a GNU Gama network", "compute its points with pgtransd adjust"},
 	{xmlRoot(`kml`), "KML", viaGDAL},
 	{xmlRoot(`gpx`), "GPX", "convert its points with: ogr2ogr points.gpkg FILE waypoints"},
-	{xmlRoot(`(?i:TRANSFER)`), "an INTERLIS 2 transfer (.xtf)", viaGDAL},
+	{xmlRoot(`(?i:TRANSFER)`), "an INTERLIS 2 transfer (.xtf)", viaExport},
 	{xmlRoot(`FeatureCollection|AX_\w+`), "GML or NAS", viaGDAL},
 	{xmlRoot(`Workbook|(?i:html|table)`), "a table in XML or HTML", viaSaving},
 	{regexp.MustCompile(`^\s*<\?xml`), "XML of an unknown kind", viaExport},
@@ -78,7 +78,7 @@ func (f *File) parse(data string, opts Options) error {
 		return f.parseGeoPackage(opts)
 	case len(data) > MaxBytes:
 		return f.errorf(0, "the file is larger than the limit of %d MiB; split it", MaxBytes>>20)
-	case strings.HasPrefix(data, "PK\x03\x04"):
+	case strings.HasPrefix(data, "PK\x03\x04") || strings.HasPrefix(data, "PK\x05\x06"):
 		return f.parseWorkbook(data, opts.Sheet)
 	case strings.HasPrefix(data, "\x00\x00\x27\x0a"):
 		return f.parseShapefile(data, opts)

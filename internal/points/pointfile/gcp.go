@@ -60,7 +60,7 @@ func (f *File) parseGCPs(text string, form gcpForm) error {
 		line, rest = line+strings.Count(match, "\n"), rest[at[1]:]
 	}
 	// GDAL writes a zero where there is no height.
-	first, end := 1-flag(named, 1), 5+flag(hasZ, 1)
+	first, end := 1-when(named, 1), 5+when(hasZ, 1)
 	rows.rows.rewrite(func(cells []cell) []cell { return cells[first:end] })
 	return f.setTable(rows.rows, []string{"id", "pixel", "line", "x", "y", "z"}[first:end]...)
 }

@@ -33,6 +33,7 @@ const (
 	enable    role = "enable"
 	// These say which system a row is in.
 	systemName role = "system"
+	epsgCode   role = "epsg"
 	strip      role = "strip"
 	zone       role = "zone"
 )
@@ -43,7 +44,7 @@ func (r role) inPlan() bool {
 
 func (r role) isHeight() bool { return r == height || r == axisZ }
 
-func (r role) statesSystem() bool { return r == systemName || r == strip || r == zone }
+func (r role) statesSystem() bool { return r == systemName || r == epsgCode || r == strip || r == zone }
 
 // Heights is the kind of height that a file states, if any.
 type Heights string
@@ -122,7 +123,7 @@ var (
 
 	camelCase   = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
 	headingWord = regexp.MustCompile(`\pL+|[°()\[\]]`)
-	spellings   = strings.NewReplacer("n°", "nr", "ä", "ae", "ö", "oe", "ü", "ue", "ß", "ss")
+	spellings   = strings.NewReplacer("n°", "nr", "s.l.m", "slm", "ä", "ae", "ö", "oe", "ü", "ue", "ß", "ss")
 	// aboveSea is a height by its unit alone: m ü. M., m ü. A., m ü. NN, m s.l.m.
 	aboveSea = regexp.MustCompile(`^m(?:(?:ue?|ueber)(?:m|meer|a|adria|nn|nhn)|slm|sm|asl)$`)
 )

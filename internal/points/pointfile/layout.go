@@ -120,7 +120,10 @@ func (f *File) layouts(side Side, system *geodesy.System) ([]layout, error) {
 			return nil, err
 		}
 		if f.columns[l.east].role == axisX && kind != geodesy.Geocentric {
-			all = append(all, l.bothWays()...)
+			both := l.bothWays()
+			// An image has no valid range. Should the map turn out to have its northing first, the fit finds them mirrored.
+			both[1].unlikely = f.links && side == Source && kind == geodesy.Local
+			all = append(all, both...)
 		} else {
 			all = append(all, l)
 		}
@@ -149,14 +152,6 @@ func (f *File) ofKind(side Side, kind geodesy.Kind) (pairs [][2]int, heights []i
 	is := func(roles ...role) func([2]int) bool {
 		return func(pair [2]int) bool { return slices.Contains(roles, f.columns[pair[0]].role) }
 	}
-	prefer := func(wanted func([2]int) bool) {
-		if slices.ContainsFunc(pairs, wanted) {
-			pairs = slices.DeleteFunc(pairs, func(pair [2]int) bool { return !wanted(pair) })
-		}
-	}
-	if f.gis {
-		prefer(is(geometry))
-	}
 	zs := f.having(side, axisZ)
 	inDegrees := slices.ContainsFunc(pairs, is(longitude))
 	geocentric := len(zs) == 1 && slices.ContainsFunc(pairs, is(axisX)) && kind != geodesy.Local && f.isFar(zs[0])
@@ -172,10 +167,10 @@ func (f *File) ofKind(side Side, kind geodesy.Kind) (pairs [][2]int, heights []i
 	case geocentric:
 		pairs, heights = slices.DeleteFunc(pairs, is(axisX)), f.having(side, height)
 	}
-	if kind == geodesy.Geographic {
-		prefer(is(longitude))
-	} else {
+	if kind != geodesy.Geographic {
 		pairs = slices.DeleteFunc(pairs, is(longitude))
+	} else if inDegrees {
+		pairs = slices.DeleteFunc(pairs, is(east, axisX))
 	}
 	switch {
 	case len(pairs) > 0:
@@ -225,7 +220,7 @@ func HeightsOf(system *geodesy.System) Heights {
 	switch {
 	case system.Levelled():
 		return Levelled
-	case system.Kind() == geodesy.Geocentric || slices.Contains([]int{4933, 4937, 4979, 9267}, system.Definition().SRID):
+	case system.Heights() == geodesy.Ellipsoidal:
 		return Ellipsoidal
 	}
 	return ""

@@ -54,14 +54,17 @@ func (f *File) chooseNames(side Side) (naming, error) {
 	if r := f.findRegister(); r != nil {
 		return naming{register: r, columns: slices.DeleteFunc([]int{r.district, r.sheet, r.number, r.mark}, func(i int) bool { return i < 0 })}, nil
 	}
-	if candidates == nil {
+	ranks, ts := map[int]int{}, f.tallies()
+	if f.gis { // a layer often has fields that nobody fills
+		candidates = slices.DeleteFunc(candidates, func(i int) bool { return ts[i].filled == 0 })
+	}
+	if len(candidates) == 0 {
 		first := slices.IndexFunc(f.columns, func(c column) bool { return c.role != geometry })
 		if first >= 0 && !f.gis && f.columns[first].role == ignored && !f.columns[first].other && f.distinct(first) {
 			return naming{columns: []int{first}, decided: true}, nil
 		}
 		return naming{}, nil
 	}
-	ranks, ts := map[int]int{}, f.tallies()
 	for _, i := range candidates {
 		switch rank, t := f.columns[i].rank, ts[i]; {
 		case t.filled == 0:

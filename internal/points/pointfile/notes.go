@@ -19,7 +19,7 @@ func (s *skipped) add(line int) {
 
 func (s skipped) tell(f *File, what, advice string) {
 	if s.count > 0 {
-		f.notes = append(f.notes, fmt.Sprintf("skipped %d %s, the first in line %d%s", s.count, what, s.firstLine, advice))
+		f.notes = append(f.notes, fmt.Sprintf("skipped %s: %d, the first in line %d%s", what, s.count, s.firstLine, advice))
 	}
 }
 
@@ -38,6 +38,8 @@ func (f *File) describe(l layout, candidates []layout, system *geodesy.System) [
 	switch {
 	case f.columns == nil:
 		add("no known header: read as %s from line %d on, the only reading that fits the system's valid range", spell(l.columns), f.rows[0].line)
+	case len(candidates) > 1 && system.Kind() == geodesy.Local:
+		add("column %s was taken for the easting and %s for the northing", f.label(l.east), f.label(l.north))
 	case len(candidates) > 1 && l.east != l.north:
 		add("column %s is the easting and %s the northing: no other reading fits the system's valid range", f.label(l.east), f.label(l.north))
 	case f.geoJSON && f.stated == nil && (system.Kind() != geodesy.Geographic || system.Datum() != geodesy.ETRS89):

@@ -123,6 +123,7 @@ type File struct {
 	explicit       bool     // Options.Columns lists the columns
 	dropped        []role   // Options.Columns wants none of these
 	isPaired       bool
+	links          bool        // paired for want of a header
 	stated         []statement // of the whole file
 	speaks         []bool      // by column: it states the system of its row
 	notations      map[[4]int]notation

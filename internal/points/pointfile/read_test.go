@@ -340,11 +340,13 @@ func FuzzRead(f *testing.F) {
 	for _, text := range forms(f) {
 		f.Add(text, uint8(0))
 	}
-	f.Add(georeferenced, uint8(1))
+	for _, text := range []string{georeferenced, gsi8, caplan, ltop, "id,wkt\n1,SRID=4326;POINT Z (1 2 3)", "-gcp 1 2 3 4 -gcp 5 6 7 8 9"} {
+		f.Add(text, uint8(1))
+	}
 	f.Add(`A  48° 12' 36" N  16° 22' 30" O`, uint8(2))
 	systems := []*geodesy.System{system(f, 31466), system(f, 0), system(f, 4326), system(f, 4978)}
 	f.Fuzz(func(t *testing.T, text string, choice uint8) {
-		opts := Options{Columns: []string{"", "name,east,north,height", "-,lat,minutes,lon"}[int(choice/4)%3]}
+		opts := Options{Columns: []string{"", "name,east,north,height", "-,lat,minutes,lon", "name=1+2,height=3"}[int(choice/4)%4], Pairs: choice > 127}
 		list, err := read(text, opts, Target, systems[choice%4])
 		if err != nil {
 			if _, ok := errors.AsType[*Error](err); !ok {

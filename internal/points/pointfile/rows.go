@@ -90,7 +90,8 @@ type packer struct {
 	scratch []byte
 }
 
-func flag(set bool, bit uint64) uint64 {
+// when returns the bit if it is set, else 0.
+func when(set bool, bit uint64) uint64 {
 	if set {
 		return bit
 	}
@@ -98,9 +99,10 @@ func flag(set bool, bit uint64) uint64 {
 }
 
 func (p *packer) pack(r row) packed {
-	b := append(p.scratch[:0], byte(flag(r.comment, 1)))
+	b := p.scratch[:0]
+	b = append(b, byte(when(r.comment, 1)))
 	for _, c := range r.cells {
-		flags := flag(c.quoted, isQuoted) | flag(c.typed, isTyped) | flag(c.date, isDate) | flag(c.verbatim, isVerbatim) | flag(c.end > 0, isPlaced)
+		flags := when(c.quoted, isQuoted) | when(c.typed, isTyped) | when(c.date, isDate) | when(c.verbatim, isVerbatim) | when(c.end > 0, isPlaced)
 		b = append(binary.AppendUvarint(b, uint64(len(c.text))<<flagBits|flags), c.text...)
 		if c.end > 0 {
 			b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(c.start)), uint64(c.end-c.start))
@@ -176,10 +178,15 @@ func (t table) rewrite(change func([]cell) []cell) {
 
 // collector gathers the rows of a file within its limits.
 type collector struct {
-	file   *File
-	rows   table
-	packer packer
-	cells  int
+	file         *File
+	rows         table
+	packer       packer
+	cells, bytes int
+}
+
+// collectLines has room for a row in each line from the start.
+func (f *File) collectLines(text string) collector {
+	return collector{file: f, rows: make(table, 0, min(strings.Count(text, "\n")+1, MaxPoints+maxPreamble))}
 }
 
 func (c *collector) add(r row) error {
@@ -190,5 +197,8 @@ func (c *collector) add(r row) error {
 		return c.file.tooLong()
 	}
 	c.rows = append(c.rows, c.packer.pack(r))
+	if c.bytes += len(c.packer.scratch); c.bytes > maxUnpackedBytes {
+		return c.file.errorf(0, "the table is larger than the limit of %d MiB; split it", maxUnpackedBytes>>20)
+	}
 	return nil
 }

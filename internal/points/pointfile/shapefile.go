@@ -99,9 +99,9 @@ func readShape(data []byte) (cell, error) {
 		case kind == 0:
 			return cell{}, errors.New("has no geometry")
 		case kind%10 == point && kind < 30:
-			offsets = []int{4, 12, 20}[:2+flag(kind == point+withZ, 1)]
+			offsets = []int{4, 12, 20}[:2+when(kind == point+withZ, 1)]
 		case kind%10 == multiPoint && len(data) >= 40 && binary.LittleEndian.Uint32(data[36:]) == 1:
-			offsets = []int{40, 48, 72}[:2+flag(kind == multiPoint+withZ, 1)]
+			offsets = []int{40, 48, 72}[:2+when(kind == multiPoint+withZ, 1)]
 		}
 	}
 	if offsets == nil || len(data) < offsets[len(offsets)-1]+8 {

@@ -37,7 +37,7 @@ var phrases = []struct {
 	says    func(s *statement, n int)
 }{
 	{phrase(`(?:EPSG|SRID)(?:[:/][\d.]{0,7}[:/]|[ :=-]*(?:Code[ :=]*)?)(\d{4,9})`), false, func(s *statement, n int) {
-		if !slices.Contains(heightSystems, n) {
+		if strings.HasPrefix(geodesy.HeightsOfCode(n), "EPSG:") { // or it is a system of heights
 			s.srids = append(s.srids, n)
 		}
 	}},
@@ -52,9 +52,6 @@ var phrases = []struct {
 }
 
 func phrase(pattern string) *regexp.Regexp { return regexp.MustCompile(`(?i)\b(?:` + pattern + `)\b`) }
-
-// heightSystems are the EPSG codes of the levelled heights of Austria, Germany, Switzerland and Europe, and of the EGM geoids.
-var heightSystems = []int{3855, 5621, 5728, 5729, 5730, 5773, 5778, 5783, 5784, 5785, 7699, 7837, 8881, 9274, 9389}
 
 // usualSystems are those that a file can mean without giving a code.
 var usualSystems = []int{
@@ -133,7 +130,8 @@ func (f *File) readTitle() {
 	var all statement
 	for _, r := range f.title {
 		text := r.String()
-		if r.isPoint(0) && len(r.cells) < 6 && r.comment || len(text) > 1000 || strings.HasPrefix(text, "CRS:") && len(f.stated) > 0 {
+		commentedPoint := r.comment && len(r.cells) < 6 && r.isPoint(0)
+		if commentedPoint || len(text) > 1000 || strings.HasPrefix(text, "CRS:") && f.stated != nil {
 			continue
 		}
 		// A datum alone may well be the one that the points are meant for.
@@ -160,7 +158,7 @@ func statementOf(c column, text string) statement {
 	bare := text
 	if m := bareNumber.FindStringSubmatch(text); m != nil {
 		switch n, _ := strconv.Atoi(m[1]); {
-		case c.role == systemName && (n >= 2000 && n < 32768 || c.states.text != "" && strings.Contains(letters(c.states.text), "srid")):
+		case c.role == epsgCode && n > 0, c.role == systemName && slices.Contains(usualSystems, n):
 			bare = "EPSG:" + m[1]
 		case c.role == strip && (n == 28 || n == 31 || n == 34):
 			bare = "M" + m[1]
@@ -168,17 +166,12 @@ func statementOf(c column, text string) statement {
 			bare = "GK" + m[1]
 		case c.role == strip && n <= 15 && n%3 == 0:
 			bare = "GK" + strconv.Itoa(n/3)
-		case c.role != systemName && (n == 32 || n == 33):
+		case (c.role == strip || c.role == zone) && (n == 32 || n == 33):
 			bare = "UTM" + m[1]
 		}
 	}
-	if c.role == systemName && letters(c.states.text) == "datum" && bare != text {
-		return statement{} // German for date
-	}
 	s, _ := readStatement(bare)
-	if s.text = text; len(s.srids) == 1 && bare != text {
-		s.text = bare
-	}
+	s.text = text
 	return s
 }
 
@@ -201,10 +194,9 @@ func (f *File) systemCells(r row, side Side, visit func(column int, text string)
 // systemKey is the same for rows that say the same of their system.
 func (f *File) systemKey(r row, side Side) (key string) {
 	f.systemCells(r, side, func(i int, text string) {
-		if !f.speaks[i] {
-			return
+		if f.speaks[i] {
+			key += strconv.Itoa(i) + text + "\x00"
 		}
-		key += strconv.Itoa(i) + text + "\x00"
 	})
 	return key
 }
@@ -306,7 +298,7 @@ func (f *File) checkSystem(side Side, system *geodesy.System) error {
 	if f.overrideSystem {
 		return nil
 	}
-	several := len(f.pairs(side)) > 1 && !f.gis
+	several := len(f.pairs(side)) > 1
 	seen := map[string]bool{}
 	for r := range f.selected.all() {
 		key := f.systemKey(r, side)
@@ -332,18 +324,16 @@ func (f *File) checkSystem(side Side, system *geodesy.System) error {
 // findSpeakers notes the columns that do state a system, unlike a Datum that holds dates.
 func (f *File) findSpeakers() {
 	f.speaks = make([]bool, len(f.columns))
-	silent := map[string]bool{}
+	silent := make([][]string, len(f.columns))
 	if !slices.ContainsFunc(f.columns, func(c column) bool { return c.role.statesSystem() || c.role == geometry }) {
 		return
 	}
 	for r := range f.rows.all() {
 		for _, side := range []Side{Source, Target} {
 			f.systemCells(r, side, func(i int, text string) {
-				if f.speaks[i] || silent[text] || len(silent) > sampleRows {
-					return
+				if !f.speaks[i] && len(silent[i]) < maxParts && !slices.Contains(silent[i], text) {
+					f.speaks[i], silent[i] = !statementOf(f.columns[i], text).empty(), append(silent[i], text)
 				}
-				f.speaks[i] = !statementOf(f.columns[i], text).empty()
-				silent[text] = !f.speaks[i]
 			})
 		}
 	}

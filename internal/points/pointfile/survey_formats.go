@@ -36,7 +36,7 @@ func (f *File) parseGSI(text string) error {
 			without.add(number)
 			continue
 		}
-		cells := make([]cell, 4)
+		cells := []cell{{}, {}, {}, {}}
 		for _, w := range block {
 			switch i := w.Index; {
 			case w.Empty():

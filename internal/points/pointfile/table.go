@@ -126,35 +126,51 @@ func (f *File) nameColumns(picks []pick) error {
 	}
 	switch {
 	case f.explicit:
-		if f.separator == ' ' && len(named) != len(first.cells) {
-			break
-		}
-		for i, c := range named {
-			if i == len(f.columns) {
-				f.columns = append(f.columns, column{role: ignored})
-			}
-			listed := &f.columns[i]
-			listed.unit, listed.heights, listed.states, listed.down = c.unit, c.heights, c.states, c.down
-			if listed.role == ignored && c.role.statesSystem() {
-				*listed = c
-			}
+		if f.separator != ' ' || len(named) == len(first.cells) {
+			f.completeListed(named)
 		}
 	case f.header.cells != nil || hasWKT || picks != nil:
-		for f.columns = named; f.header.cells == nil && len(f.columns) < len(first.cells); {
-			f.columns = append(f.columns, column{role: ignored})
-		}
-		for i := range f.columns {
-			// In a GIS format the attributes may repeat the geometry, but that is what counts.
-			if c := &f.columns[i]; isWKT(first.at(i).trimmed()) && (!f.gis || i == 0) {
-				c.role = geometry
-			}
-		}
-		return f.applyPicks(picks)
+		return f.takeColumns(named, picks)
 	case slices.ContainsFunc(named, func(c column) bool { return c.role.inPlan() || c.role.isHeight() || c.unit != "" && c.unit != "m" }):
 		return f.errorf(header.line, "the header does not name both an easting and a northing; "+
 			"use names such as east and north or Rechts and Hoch, or %s", columnsAdvice)
 	}
 	return nil
+}
+
+// completeListed adds to the columns of --columns what their headings say of units, heights and the system.
+func (f *File) completeListed(named []column) {
+	for i, c := range named {
+		if i == len(f.columns) {
+			f.columns = append(f.columns, column{role: ignored})
+		}
+		listed := &f.columns[i]
+		listed.unit, listed.heights, listed.states, listed.down = c.unit, c.heights, c.states, c.down
+		if listed.role == ignored && c.role.statesSystem() {
+			*listed = c
+		}
+	}
+}
+
+// takeColumns goes by the headings, the geometries in the first row and the picks of --columns.
+func (f *File) takeColumns(named []column, picks []pick) error {
+	first := f.rows.at(0)
+	for f.columns = named; f.header.cells == nil && len(f.columns) < len(first.cells); {
+		f.columns = append(f.columns, column{role: ignored})
+	}
+	for i := range f.columns {
+		switch c := &f.columns[i]; {
+		case isWKT(first.at(i).trimmed()) && (!f.gis || i == 0):
+			c.role = geometry
+		case f.gis && c.role != name && c.role != sigma && !c.role.isHeight():
+			c.role = ignored // coordinates and systems among the attributes stay behind when a layer is edited or reprojected
+		}
+	}
+	err := f.applyPicks(picks)
+	if f.gis && f.columns[0].role != geometry {
+		f.stated = nil
+	}
+	return err
 }
 
 func (f *File) applyUnits(named []column) error {
@@ -235,6 +251,7 @@ func (f *File) assumePairs() {
 		x, y = east, north
 	}
 	f.columns = []column{{role: name}, {role: x, side: Source}, {role: y, side: Source}, {role: x, side: Target}, {role: y, side: Target}}[1-named:]
+	f.links = true
 	f.notes = append(f.notes, "no known header: read as a link file, with the source before the target")
 }
 
@@ -250,8 +267,8 @@ func (t tally) numeric() bool { return 2*t.numbers > t.filled }
 func (t tally) whole() bool   { return t.integers == t.filled }
 
 func (f *File) tallies() []tally {
-	ts := make([]tally, len(f.columns))
-	count := func(n *int, is bool) { *n += int(flag(is, 1)) }
+	ts := slices.Repeat([]tally{{}}, len(f.columns))
+	count := func(n *int, is bool) { *n += int(when(is, 1)) }
 	for _, r := range f.rows.sample() {
 		for i, c := range r.cells {
 			if i == len(ts) {

@@ -83,7 +83,7 @@ func uncomment(line string) string {
 
 // split cuts text into rows and leaves out the blank ones.
 func (f *File) split(text string, sep byte) (table, error) {
-	rows := collector{file: f}
+	rows := f.collectLines(text)
 	var cells []cell
 	for line := 1; text != ""; {
 		r := row{line: line}

@@ -39,7 +39,7 @@ func parseWKT(text string) (p Point, err error) {
 		return p, fmt.Errorf("the geometry %s has the wrong number of coordinates", excerpt(text))
 	}
 	p.HasZ = len(numbers) > 2 && dimensions != "M"
-	for i, v := range []*float64{&p.X, &p.Y, &p.Z}[:2+flag(p.HasZ, 1)] {
+	for i, v := range []*float64{&p.X, &p.Y, &p.Z}[:2+when(p.HasZ, 1)] {
 		if *v, err = strconv.ParseFloat(numbers[i], 64); err != nil || math.IsNaN(*v) || math.IsInf(*v, 0) {
 			return p, fmt.Errorf("the geometry holds %s, which is not a number", excerpt(numbers[i]))
 		}

@@ -24,7 +24,7 @@ func (f *File) parseWorkbook(data, sheet string) (err error) {
 		!slices.ContainsFunc(archive.File, func(part *zip.File) bool { return strings.HasSuffix(part.Name, "workbook.xml") }) {
 		return f.errorf(0, "this is a zip archive and no .xlsx workbook; unpack it, and name the list inside")
 	}
-	// A large sheet is unpacked into a temporary file.
+	// A larger part, as the sheet of a long list is, goes into a temporary file.
 	book, err := excelize.OpenReader(strings.NewReader(data), excelize.Options{UnzipSizeLimit: maxUnpackedBytes})
 	if err != nil {
 		return f.errorf(0, "cannot read it as an .xlsx workbook of at most %d MiB unpacked: %w", maxUnpackedBytes>>20, err)

@@ -36,17 +36,15 @@ func (im Import) Run(ctx context.Context, store repository.Store) (Counts, error
 	if im.Set == "" {
 		return counts, errors.New("the point set needs a name")
 	}
-	var points []repository.NamedPoint
-	var names []string
+	names := make([]string, 0, len(im.List.Points))
 	for _, p := range im.List.Points {
 		if p.Disabled {
 			counts.Disabled++
-			continue
+		} else {
+			names = append(names, p.Name)
 		}
-		geometry := ewkb.AppendPoint(nil, ewkb.Point{SRID: im.SRID, X: p.X, Y: p.Y, Z: p.Z, HasZ: p.HasZ})
-		points, names = append(points, repository.NamedPoint{Name: p.Name, Geometry: geometry, Sigma: p.Sigma}), append(names, p.Name)
 	}
-	if counts.Added = len(points); counts.Added == 0 {
+	if counts.Added = len(names); counts.Added == 0 {
 		return counts, fmt.Errorf("%s: every point is disabled", im.List.File)
 	}
 	srids, err := store.LockPointSet(ctx, im.Set)
@@ -65,7 +63,24 @@ func (im Import) Run(ctx context.Context, store repository.Store) (Counts, error
 	if err != nil {
 		return counts, err
 	}
-	return counts, store.AddPoints(ctx, im.Set, points, im.Order)
+	return counts, im.add(ctx, store)
+}
+
+// add encodes a part of the list at a time.
+func (im Import) add(ctx context.Context, store repository.Store) error {
+	for part := range slices.Chunk(im.List.Points, 10_000) {
+		var points []repository.NamedPoint
+		for _, p := range part {
+			if !p.Disabled {
+				geometry := ewkb.AppendPoint(nil, ewkb.Point{SRID: im.SRID, X: p.X, Y: p.Y, Z: p.Z, HasZ: p.HasZ})
+				points = append(points, repository.NamedPoint{Name: p.Name, Geometry: geometry, Sigma: p.Sigma})
+			}
+		}
+		if err := store.AddPoints(ctx, im.Set, points, im.Order); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (im Import) checkAddition(ctx context.Context, store repository.Store, srids []int, names []string) error {
