@@ -3,10 +3,8 @@ package main
 import (
 	"cmp"
 	"errors"
-	"io"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -24,11 +22,9 @@ type fitFlags struct {
 	options                      fit.Options
 	targetColumns, name, save    string
 	triangles                    string
-	report, reportFormat, lang   string
+	report                       reportFlags
 	sourceHeights, targetHeights string
 	areaMargin                   float64
-	head                         headFlags
-	strict                       bool
 }
 
 func fitCommand() *cobra.Command {
@@ -68,30 +64,18 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.BoolVar(&o.Undulation, "undulation", false, "a height model leads from levelled to ellipsoidal heights")
 	flags.StringVar(&f.name, "name", "", "`name` of the set (default: that of the --save file, else of the source)")
 	flags.StringVar(&f.save, "save", "", "write the set to this .json `file`, for transform --parameter-set, set import and set export")
-	flags.StringVar(&f.report, "report", "", "write the report to this `file` instead of standard output")
-	flags.StringVar(&f.reportFormat, "report-format", "", "`form` of the report: text, html, json or svg (default: by the extension, else text)")
-	flags.StringVar(&f.lang, "lang", "en", "`language` of the report: en or de")
 	flags.StringVar(&f.targetColumns, "target-columns", "", "the `list` of the target file's columns, if it differs from --columns")
-	flags.BoolVar(&f.strict, "strict", false, "end with exit code 3 if the verdict is Failed, after writing everything")
-	f.head.add(cmd)
+	f.report.add(cmd)
 	f.in.add(cmd)
 	f.out.add(cmd, 4, "write all source points, transformed, to this `file`; - is standard output")
 	return cmd
 }
 
 func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
-	if f.report == "" || f.report == "-" {
-		f.reportFormat = cmp.Or(f.reportFormat, string(report.Text))
-	}
-	format, err := report.ParseFormat(f.reportFormat, f.report)
-	language, languageErr := report.ParseLanguage(f.lang)
-	if err := cmp.Or(err, languageErr); err != nil {
-		return usageErrorf(cmd, "%w", err)
-	}
 	if f.save != "" && f.save != "-" && !standalone.IsSetFile(f.save) {
 		return usageErrorf(cmd, "the name of the --save file must end in .json")
 	}
-	if err := cmp.Or(f.out.check(cmd, args...), keepInputs(f.report, args...), keepInputs(f.save, args...)); err != nil {
+	if err := cmp.Or(f.out.check(cmd, args...), f.report.check(cmd, args...), keepInputs(f.save, args...)); err != nil {
 		return err
 	}
 	source, target, err := f.read(cmd, args)
@@ -113,23 +97,14 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 	named := filepath.Base(cmp.Or(strings.TrimPrefix(f.save, "-"), source.File))
 	f.name = cmp.Or(f.name, strings.TrimSuffix(named, filepath.Ext(named)))
 	document, err := report.Fit{
-		Name: f.name, Origin: language.F("Computed on %s", "Berechnet am %s", language.Date(time.Now())), Result: result,
+		Name: f.name, Origin: f.report.origin(), Result: result,
 		Source: report.PointSet{Name: source.File, System: source.System}, Target: report.PointSet{Name: target.File, System: target.System},
-	}.Document(language)
-	if err == nil {
-		err = f.head.fill(cmd, document)
-	}
+	}.Document(f.report.language)
 	if err != nil {
 		return err
 	}
-	stdoutTaken := f.out.path == "-" || f.save == "-"
-	if f.report != "" || stdoutTaken {
-		tell(cmd, "%s", oneLine(document.Verdict.Headline))
-	}
-	if f.report != "" || !stdoutTaken {
-		if err := writeOutput(cmd, f.report, func(w io.Writer) error { return document.Write(w, format) }); err != nil {
-			return err
-		}
+	if err := f.report.write(cmd, document, f.out.path == "-" || f.save == "-"); err != nil {
+		return err
 	}
 	if f.save != "" {
 		set, err := paramset.FromFit(f.name, result.Transformation, source.System, target.System)
@@ -144,10 +119,7 @@ func (f *fitFlags) run(cmd *cobra.Command, args []string) error {
 		results, system := standalone.Transformed(result, source, target)
 		err = f.out.write(cmd, results, system)
 	}
-	if err == nil && f.strict && document.Verdict.Level == report.Failed {
-		return exitError{errors.New("the verdict is Failed: " + oneLine(document.Verdict.Headline)), exitSomeFailed}
-	}
-	return err
+	return cmp.Or(err, f.report.verdict(document))
 }
 
 func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target standalone.Side, err error) {

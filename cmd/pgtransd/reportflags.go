@@ -15,6 +15,7 @@ import (
 type reportFlags struct {
 	path, formatName, lang string
 	strict                 bool
+	head                   headFlags
 
 	// check sets these.
 	format   report.Format
@@ -27,6 +28,7 @@ func (f *reportFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.formatName, "report-format", "", "`form` of the report: text, html, json or svg (default: by the extension, else text)")
 	flags.StringVar(&f.lang, "lang", "en", "`language` of the report: en or de")
 	flags.BoolVar(&f.strict, "strict", false, "end with exit code 3 if the verdict is Failed, after writing everything")
+	f.head.add(cmd)
 }
 
 func (f *reportFlags) check(cmd *cobra.Command, inputs ...string) error {
@@ -43,11 +45,14 @@ func (f *reportFlags) check(cmd *cobra.Command, inputs ...string) error {
 }
 
 func (f *reportFlags) origin() string {
-	return f.language.Time(time.Now())
+	return f.language.F("Computed on %s", "Berechnet am %s", f.language.Time(time.Now()))
 }
 
 // write tells the verdict if the report does not go to standard output.
 func (f *reportFlags) write(cmd *cobra.Command, document *report.Document, stdoutTaken bool) error {
+	if err := f.head.fill(cmd, document); err != nil {
+		return err
+	}
 	if f.path != "" || stdoutTaken {
 		tell(cmd, "%s", oneLine(document.Verdict.Headline))
 	}

@@ -1,6 +1,7 @@
 package report_test
 
 import (
+	"fmt"
 	"os"
 	"regexp"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
 	"github.com/pgtrans/pgtrans/geodesy/lsq"
+	"github.com/pgtrans/pgtrans/geodesy/survey"
 	"github.com/pgtrans/pgtrans/internal/report"
 )
 
@@ -45,10 +47,16 @@ func TestStoredMessagesHaveTheirGerman(t *testing.T) {
 	for _, set := range geodesy.BuiltinSets() {
 		messages = append(messages, set.Origin)
 	}
+	for _, kind := range []survey.Kind{survey.Direction, survey.SlopeDistance, survey.North, survey.RightAngle} {
+		for points := range 4 {
+			observation := survey.Residual{Kind: kind, Points: []string{"A", "B", "C"}[:points]}
+			messages = append(messages, fmt.Sprintf("the %s was taken out, but the error may as well be in the %[1]s", observation))
+		}
+	}
 	for _, warning := range blunder(t).Result.Warnings {
 		messages = append(messages, warning.Message)
 	}
-	english := regexp.MustCompile(`\b(?:the|is|limit|to|of|or|and|it|from|for|with|Germany|parameters|no)\b`)
+	english := regexp.MustCompile(`\b(?:the|is|limit|direction|distance|angle|to|of|or|and|it|from|for|with|Germany|parameters|no)\b`)
 	for _, message := range messages {
 		if german := report.German.Message(message); english.MatchString(german) || report.English.Message(message) != message {
 			t.Errorf("%s\nbecomes %s", message, german)

@@ -98,9 +98,6 @@ func (l Language) Time(t time.Time) string {
 	return t.UTC().Format(l.T("2006-01-02 15:04 UTC", "02.01.2006, 15:04 UTC"))
 }
 
-// Date writes a day.
-func (l Language) Date(t time.Time) string { return t.Format(l.T(time.DateOnly, "02.01.2006")) }
-
 // Names lists names, but no more than a sentence can bear.
 func (l Language) Names(names []string) string {
 	const most = 8

@@ -17,11 +17,11 @@ type translation struct {
 }
 
 var (
-	messageField = regexp.MustCompile(`\{(?:text|number|message)\}`)
+	messageField = regexp.MustCompile(`\{(?:text|number|message|kind)\}`)
 
 	translations = sync.OnceValue(func() (all []translation) {
 		lines := slices.DeleteFunc(strings.Split(messagesText, "\n"), func(line string) bool { return line == "" || line[0] == '#' })
-		fields := strings.NewReplacer(`\{text\}`, `(.*?)`, `\{message\}`, `(.*?)`, `\{number\}`, `([-+]?[\d.]+)`)
+		fields := strings.NewReplacer(`\{text\}`, `(.*?)`, `\{message\}`, `(.*?)`, `\{kind\}`, `([a-z]+(?: distance| difference| angle)?)`, `\{number\}`, `([-+]?[\d.]+)`)
 		for pair := range slices.Chunk(lines, 2) {
 			all = append(all, translation{regexp.MustCompile("^" + fields.Replace(regexp.QuoteMeta(pair[0])) + "$"), pair[1]})
 		}
@@ -44,7 +44,7 @@ func (l Language) Message(english string) string {
 			switch values = values[1:]; field {
 			case "{number}":
 				return strings.Replace(values[0], ".", ",", 1)
-			case "{message}":
+			case "{message}", "{kind}":
 				return l.Message(values[0])
 			}
 			return values[0]

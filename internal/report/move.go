@@ -78,7 +78,7 @@ func (m Move) verdict(l Language) Verdict {
 		v.Headline = l.F("The move is still copying: %s of %s rows.", "Die Überführung kopiert noch: %s von %s Zeilen.", l.Count(m.RowsDone), l.Count(m.RowsTotal))
 	}
 	if m.Error != "" {
-		v.Level, v.Notes = Failed, append(v.Notes, m.Error)
+		v.Level, v.Notes = Failed, append(v.Notes, l.Message(m.Error))
 	}
 	if m.RowsFailed > 0 {
 		v.Level, v.Notes = Failed, append(v.Notes, l.F("Rows that have failed: %s. The view pgtrans.row_error gives the reasons.",
