@@ -31,6 +31,9 @@ func Transform(ctx context.Context, list *pointfile.List, route *Route) (*pointf
 func (o Order) CheckHeights(list *pointfile.List, route *Route) (remark string, err error) {
 	geoid := route.heights != nil && route.heights.Heights.Kind == geodesy.Undulation
 	contradiction := func(problem string) error {
+		if pointfile.HeightsOf(route.Source()) != "" {
+			return nil // the transformer holds a system to its heights, point by point
+		}
 		return &pointfile.Error{File: list.File, Err: fmt.Errorf("the heights are %s, but %s. If the file is wrong, add --override-system", list.Heights, problem)}
 	}
 	target := pointfile.HeightsOf(route.Target())
@@ -40,7 +43,7 @@ func (o Order) CheckHeights(list *pointfile.List, route *Route) (remark string, 
 		switch {
 		case geoid && !route.inverse:
 			return "", contradiction("a geoid is added to levelled ones; --inverse subtracts it")
-		case unchanged && target == pointfile.Levelled && o.Heights == "" && pointfile.HeightsOf(route.Source()) == "":
+		case unchanged && target == pointfile.Levelled && o.Heights == "":
 			return "", contradiction(fmt.Sprintf("those of %s are levelled; subtract a geoid with --heights FILE --inverse", route.Target()))
 		case unchanged && target != pointfile.Ellipsoidal && (target == "" || o.Heights == "keep"):
 			return "The heights are unchanged, and so still ellipsoidal. For levelled ones, subtract a geoid with --heights FILE --inverse.", nil
