@@ -48,7 +48,8 @@ func TestAdjustSurvey(t *testing.T) {
 		WHERE o.azimuth > 0 OR o.dx > 0 ORDER BY number`, "distance|old: distance|0.004\nazimuth|old: azimuth|0.007\ntaped_distance|old: taped_distance|0.004\n"+
 		"height_difference|old: height_difference|0.004\ndx|vector|0.002\ndy|vector|0.002\ndz|vector|0.003")
 	reader.want(`SELECT round(value::numeric, 5), unit FROM pgtrans.adjustment_parameter WHERE parameter = 'orientation S'`, "17.00000|gon")
-	wantText(t, reader.cli("report", "hill", "--lang", "de").stdout, "Netzausgleichung", "Varianzkomponenten", "Fehlerellipse, große Halbachse", "old: Spannmaß", "LSP", "EP")
+	wantText(t, reader.cli("report", "hill", "--lang", "de").stdout, "Netzausgleichung", "Varianzkomponenten", "Fehlerellipse, große Halbachse", "old: Spannmaß", "LSP", "EP",
+		"Punkte, die nur eine Höhe haben")
 
 	op.run(`pgtrans.adjust_survey('weighted', 'hill', 'fixed', datum => 'weighted', plan_control => '{B}', exclude => '{C}')`)
 	op.want(`SELECT string_agg(point || ' ' || quantity, ', ' ORDER BY number), miss('weighted') < 1e-6 FROM pgtrans.adjustment_residual WHERE variance_group = 'control'`,
