@@ -114,8 +114,10 @@ CREATE MATERIALIZED VIEW unfilled AS SELECT * FROM overview WITH NO DATA;
 
 CREATE FUNCTION parcels_near(spot geometry) RETURNS SETOF parcel LANGUAGE sql STABLE AS $$ SELECT * FROM reg.parcel WHERE ST_DWithin(wkb_geometry, spot, 1) -- it's near $$;
 CREATE FUNCTION parcel_count() RETURNS bigint LANGUAGE sql STABLE RETURN (SELECT count(*) FROM parcel);
-CREATE FUNCTION title_of(p parcel) RETURNS text LANGUAGE plpgsql AS $$ BEGIN RETURN p.number; END $$;
+CREATE FUNCTION number_of(p parcel) RETURNS text LANGUAGE sql IMMUTABLE RETURN p.number;
+CREATE FUNCTION title_of(p parcel) RETURNS text LANGUAGE plpgsql IMMUTABLE AS $$ BEGIN RETURN reg.number_of(p); END $$;
 REVOKE ALL ON FUNCTION title_of FROM PUBLIC;
+CREATE INDEX parcel_title ON parcel (title_of(parcel.*));
 CREATE VIEW titled AS SELECT title_of(p), parcel_count() FROM parcel p;
 
 CREATE PUBLICATION register FOR TABLE parcel, mark;

@@ -71,6 +71,15 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     FROM unnest(members) m JOIN pg_proc p ON (p.tableoid, p.oid) = (m.class, m.id)
 $$;
 
+-- The functions that take a member's row. Their twins differ in that type, and so both stay in the usual schema, where the
+-- bodies of other functions look for them.
+CREATE OR REPLACE FUNCTION pgtrans._overloads(members pgtrans._member[]) RETURNS oid[]
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT ARRAY(SELECT p.oid FROM unnest(members) m JOIN pg_proc p ON (p.tableoid, p.oid) = (m.class, m.id)
+                 WHERE proargtypes::oid[] && ARRAY(SELECT unnest(ARRAY[t.oid, t.typarray]) FROM pg_class c JOIN pg_type t ON t.oid = c.reltype
+                                                   WHERE c.oid = ANY (pgtrans._relations(members))))
+$$;
+
 -- The members under their usual names. A table that has gone is left out.
 CREATE OR REPLACE FUNCTION pgtrans._family_in_use(move pgtrans.move) RETURNS pgtrans._member[]
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -86,11 +95,11 @@ CREATE OR REPLACE FUNCTION pgtrans._family_at_rest(move pgtrans.move) RETURNS pg
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     schemas oid[] := pgtrans._shadow_schemas(move, pgtrans._resting_side(move));
+    members pgtrans._member[] := pgtrans._family(ARRAY(
+        SELECT oid FROM pg_class WHERE relnamespace = ANY (schemas) AND relkind IN ('r', 'p') AND NOT starts_with(relname, '~pgtrans_')));
+    overloads oid[] := pgtrans._overloads(members);
 BEGIN
-    RETURN ARRAY(
-        SELECT (class, id, depth)::pgtrans._member FROM pgtrans._described(pgtrans._family(ARRAY(
-            SELECT oid FROM pg_class WHERE relnamespace = ANY (schemas) AND relkind IN ('r', 'p') AND NOT starts_with(relname, '~pgtrans_'))))
-        WHERE schema = ANY (schemas) ORDER BY depth, id);
+    RETURN ARRAY(SELECT (class, id, depth)::pgtrans._member FROM pgtrans._described(members) WHERE schema = ANY (schemas) OR id = ANY (overloads) ORDER BY depth, id);
 END
 $$;
 
@@ -106,8 +115,10 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT jsonb_object_agg(old, new) FROM (
         TABLE relation
         UNION ALL SELECT quote_literal(old) || '::regclass', quote_literal(new) || '::regclass' FROM relation
+        -- The whole row, as in the expression of an index.
+        UNION ALL SELECT format('%I.*', name), format('%I.*', pgtrans._resting_name(name)) FROM pgtrans._described(members) WHERE resting AND depth = 0
         UNION ALL SELECT format('%s.%I(', schema::regnamespace, name), format('%s.%I(', pgtrans._shadow_of(move, 'new', schema), name)
-                  FROM pgtrans._described(members) WHERE class = 'pg_proc'::regclass) n
+                  FROM pgtrans._described(members) WHERE class = 'pg_proc'::regclass AND id <> ALL (pgtrans._overloads(members))) n
 $$;
 
 -- Replaces names, and the SRIDs in type modifiers and in tests of ST_SRID, in a statement as the server prints it. Strings
@@ -117,7 +128,7 @@ LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     word CONSTANT text := '(?:"(?:[^"]|"")*"|[A-Za-z_][A-Za-z0-9_$]*)';
     name CONSTANT text := word || '(?:[.]' || word || ')?';
-    tokens CONSTANT text := concat_ws('|', $re$'(?:[^']|'')*'(?:::regclass)?$re$, name || '[(]?', $re$[^'"A-Za-z_]+$re$,
+    tokens CONSTANT text := concat_ws('|', $re$'(?:[^']|'')*'(?:::regclass)?$re$, name || '[(]?', word || '[.][*]', $re$[^'"A-Za-z_]+$re$,
         word || '[.]geometry[(][A-Za-z]+,[0-9]+[)]', word || '[.]st_srid[(]' || name || '[)] = [0-9]+', 'varying[]][)]::text[[][]]');
 BEGIN
     RETURN (SELECT string_agg(CASE

@@ -47,7 +47,7 @@ BEGIN
 END
 $$;
 
--- The statements that put the members in use to rest, and those at rest in their place. A function's name has those of its arguments in it.
+-- The statements that put the members in use to rest, and those at rest in their place.
 CREATE OR REPLACE FUNCTION pgtrans._exchange(move pgtrans.move, outgoing pgtrans._member[], incoming pgtrans._member[]) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     WITH member AS (
@@ -55,10 +55,11 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                pgtrans._shadow_of(move, pgtrans._resting_side(move), schema) AS inwards, quote_ident(pgtrans._resting_name(name)) AS resting
         FROM pgtrans._described(outgoing))
     SELECT string_agg(statement, '; ' ORDER BY place) FROM (
-        SELECT 1, format('ALTER %s %s SET SCHEMA %s', kind, identity, outwards) FROM member WHERE class = 'pg_proc'::regclass
+        SELECT 1, format('ALTER %s %s SET SCHEMA %s', kind, identity, outwards) FROM member
+        WHERE class = 'pg_proc'::regclass AND id <> ALL (pgtrans._overloads(outgoing))
         UNION ALL
         SELECT 2, format('ALTER %s %s SET SCHEMA %s', kind, identity, move.schemas[array_position(pgtrans._shadow_schemas(move, pgtrans._resting_side(move)), schema)])
-        FROM pgtrans._described(incoming) WHERE class = 'pg_proc'::regclass
+        FROM pgtrans._described(incoming) WHERE class = 'pg_proc'::regclass AND id <> ALL (pgtrans._overloads(incoming))
         UNION ALL
         SELECT 3, format('ALTER %1$s %2$s RENAME TO %3$s; ALTER %1$s %4$s.%3$s SET SCHEMA %5$s', kind, identity, resting, usual, outwards)
         FROM member WHERE class = 'pg_class'::regclass
