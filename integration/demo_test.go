@@ -46,6 +46,10 @@ func TestDemo(t *testing.T) {
 	wantText(t, strings.Join(strings.Fields(out), " "),
 		"100% 50,000 of 50,000 rows, 1 failed", "five million", "3 pending", "3 POINT(2994.22 340996.19) POINT(601964.29 5340258.669) ok",
 		"Point 4610090014 fails the test: it seems to have moved by 0.116 m", "exclude => ARRAY['4610090014']", "4610090014 excluded", "extrapolated")
+	wantText(t, out, "SRID=25833;POINT(601920", "SRID=31256;POINT(2950 341000)")
+	if made, kept := match(t, `committed ([1-9]\d*) edits`, out), match(t, `the register has (\d+)\.`, out); made != kept {
+		t.Errorf("of %s edits, the register has %s", made, kept)
+	}
 	page, err := os.ReadFile(filepath.Join(dir, "demo-report.html"))
 	if err != nil {
 		t.Fatal(err)

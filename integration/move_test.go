@@ -89,6 +89,11 @@ func (s *session) steer(step string) {
 	s.exec("CALL pgtrans." + step + "('m')")
 }
 
+// withoutWaits drops the notices that only a slow machine gives.
+func withoutWaits(notices string) string {
+	return strings.TrimSpace(regexp.MustCompile(`(?m)^(waiting|job \d+ waits) for.*\n?`).ReplaceAllString(notices, ""))
+}
+
 const moveState = "SELECT state FROM pgtrans.move_status WHERE name = 'm'"
 
 func TestMoveCarriesEverything(t *testing.T) {
@@ -131,7 +136,7 @@ func TestMoveCarriesEverything(t *testing.T) {
 	op.want(`INSERT INTO "Other ""Side"""."Buil ding" DEFAULT VALUES RETURNING "Id"`, "215")
 	op.want("INSERT INTO reg.parcel (number) VALUES ('last') RETURNING id, (SELECT count(*) FROM reg.history)", "301|0")
 	op.want("SELECT count(*), count(reg.title_of(p)), reg.parcel_count() FROM reg.history, reg.parcels_near((SELECT anchor FROM reg.parcel WHERE id = 2)) p", "1|1|301")
-	if notices := op.takeNotices(); regexp.MustCompile(`(?m)^waiting for .*\n?`).ReplaceAllString(notices, "") != "" {
+	if notices := withoutWaits(op.takeNotices()); notices != "" {
 		t.Errorf("the move said: %s", notices)
 	}
 

@@ -14,7 +14,7 @@ import (
 func TestPagesRunInPsql(t *testing.T) {
 	t.Parallel()
 	for page, fragments := range map[string][]string{
-		"README.md":   {"POLYGON((601920", "|ok|"},
+		"README.md":   {"POLYGON((601920", "|ok|", "column|public.parcel.geom|1|31256|at_bev|1.5"},
 		"docs/sql.md": {"pending", "done|1|1|0", "P1|"},
 	} {
 		text, err := os.ReadFile(filepath.Join(fixture.Root(t), page))

@@ -118,7 +118,7 @@ CREATE FUNCTION number_of(p parcel) RETURNS text LANGUAGE sql IMMUTABLE RETURN p
 CREATE FUNCTION title_of(p parcel) RETURNS text LANGUAGE plpgsql IMMUTABLE AS $$ BEGIN RETURN reg.number_of(p); END $$;
 REVOKE ALL ON FUNCTION title_of FROM PUBLIC;
 CREATE INDEX parcel_title ON parcel (title_of(parcel.*));
-CREATE VIEW titled AS SELECT title_of(p), parcel_count() FROM parcel p;
+CREATE VIEW titled AS SELECT title_of(p), parcel_count(), coalesce(ARRAY[note], ARRAY[kind]) AS notes, (ARRAY[kind, kind])[1:1]::text[] AS kinds FROM parcel p;
 
 CREATE PUBLICATION register FOR TABLE parcel, mark;
 -- Nothing that is built anew may get these.

@@ -121,19 +121,39 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                   FROM pgtrans._described(members) WHERE class = 'pg_proc'::regclass AND id <> ALL (pgtrans._overloads(members))) n
 $$;
 
+-- The server prints a cast that it has put on a list of strings itself, as for IN on a varchar. Read back, that would move
+-- into the list and change the text of the definition. Left out, it is added as before.
+CREATE OR REPLACE FUNCTION pgtrans._without_list_casts(statement text) RETURNS text
+LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    token text;
+    -- For each open bracket, whether it begins a list.
+    lists boolean[] := '{}';
+    result text := '';
+BEGIN
+    FOR token IN SELECT (regexp_matches(statement, $re$'[^']*'|"[^"]*"|[(]ARRAY[[]|[]][)]::text[[][]]|[^]['"(]+|.$re$, 'g'))[1] LOOP
+        result := result || CASE WHEN token = '])::text[]' AND lists[1] THEN '])' ELSE token END;
+        lists := CASE WHEN token IN ('[', '(ARRAY[') THEN (token <> '[') || lists WHEN starts_with(token, ']') THEN lists[2:] ELSE lists END;
+    END LOOP;
+    RETURN result;
+END
+$$;
+
 -- Replaces names, and the SRIDs in type modifiers and in tests of ST_SRID, in a statement as the server prints it. Strings
--- stay as they are. The cast of a varchar list goes too: the server adds it again, whereas it would move a written one into the list.
+-- stay as they are.
 CREATE OR REPLACE FUNCTION pgtrans._rewritten(statement text, names jsonb, old_srids integer[], target_srid integer) RETURNS text
 LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     word CONSTANT text := '(?:"(?:[^"]|"")*"|[A-Za-z_][A-Za-z0-9_$]*)';
     name CONSTANT text := word || '(?:[.]' || word || ')?';
     tokens CONSTANT text := concat_ws('|', $re$'(?:[^']|'')*'(?:::regclass)?$re$, name || '[(]?', word || '[.][*]', $re$[^'"A-Za-z_]+$re$,
-        word || '[.]geometry[(][A-Za-z]+,[0-9]+[)]', word || '[.]st_srid[(]' || name || '[)] = [0-9]+', 'varying[]][)]::text[[][]]');
+        word || '[.]geometry[(][A-Za-z]+,[0-9]+[)]', word || '[.]st_srid[(]' || name || '[)] = [0-9]+');
 BEGIN
+    IF strpos(statement, '])::text[]') > 0 THEN
+        statement := pgtrans._without_list_casts(statement);
+    END IF;
     RETURN (SELECT string_agg(CASE
                 WHEN names ? token THEN names ->> token
-                WHEN token = 'varying])::text[]' THEN 'varying])'
                 WHEN token ~ '^[A-Za-z_"].*(,[0-9]+[)]|[)] = [0-9]+)$' AND substring(token FROM '([0-9]+)[)]?$')::numeric = ANY (old_srids)
                 THEN regexp_replace(token, '[0-9]+(?=[)]?$)', target_srid::text)
                 ELSE token END, '' ORDER BY n)

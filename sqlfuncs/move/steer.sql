@@ -164,6 +164,21 @@ BEGIN
 END
 $$;
 
+-- A function goes with the indexes and constraints that call it, and with nothing of a user's.
+CREATE OR REPLACE FUNCTION pgtrans._drop_members(members pgtrans._member[]) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning AS $$
+DECLARE
+    stranger text := (SELECT min(lower(kind) || ' ' || identity) FROM pgtrans._described(pgtrans._family(ARRAY(SELECT id FROM unnest(members) WHERE depth = 0)))
+                      WHERE id NOT IN (SELECT id FROM unnest(members)));
+BEGIN
+    IF stranger IS NOT NULL THEN
+        RAISE dependent_objects_still_exist USING MESSAGE = format('%s depends on the tables that are to be dropped', stranger), HINT = 'Drop it first.';
+    END IF;
+    PERFORM pgtrans._ddl(format('DROP %s %s %s', kind, string_agg(identity, ', '), CASE class WHEN 'pg_proc'::regclass THEN 'CASCADE' END))
+    FROM pgtrans._described(members) GROUP BY depth, class, kind ORDER BY depth DESC;
+END
+$$;
+
 -- Drops the side that rests, and takes all that is ours off the side in use. Returns what it must wait for, or NULL.
 CREATE OR REPLACE FUNCTION pgtrans._try_ending(move pgtrans.move, final_state text, older text[]) RETURNS text
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '1500ms' AS $$
@@ -185,7 +200,7 @@ BEGIN
     PERFORM FROM pgtrans.move m WHERE id = move.id FOR NO KEY UPDATE;
     move := pgtrans._own_move(move.name, 'end', VARIADIC CASE final_state WHEN 'finished' THEN '{live}' ELSE '{copying,ready}'::text[] END);
     PERFORM pg_advisory_xact_lock(pgtrans._successor_locks(), id) FROM pgtrans._move_watches(move.id);
-    PERFORM pgtrans._ddl(format('DROP %s %s', kind, string_agg(identity, ', '))) FROM pgtrans._described(pgtrans._family_at_rest(move)) GROUP BY depth, kind ORDER BY depth DESC;
+    PERFORM pgtrans._drop_members(pgtrans._family_at_rest(move));
     PERFORM pgtrans._ddl('DROP TABLE ' || oid::regclass) FROM pg_class WHERE relnamespace = first_shadow AND relkind = 'r' AND starts_with(relname, '~pgtrans_');
     PERFORM pgtrans._ddl(format('DROP STATISTICS %s.%I', first_shadow::regnamespace, stxname)) FROM pg_statistic_ext WHERE stxnamespace = first_shadow;
     tables := ARRAY(SELECT source_table FROM pgtrans._move_watches(move.id) WHERE pgtrans._table_name(source_table) IS NOT NULL);

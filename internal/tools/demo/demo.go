@@ -82,6 +82,7 @@ func (t *tour) give(ctx context.Context, url string) (err error) {
 	serving, stop := context.WithCancel(ctx)
 	stopped := make(chan error, 1)
 	go func() { stopped <- serve(serving, url, t.Version, slog.LevelError) }()
+	t.moveRegister(ctx, url)
 	t.watchParcels(ctx)
 	t.fitVillage(ctx)
 	stop()

@@ -82,6 +82,12 @@ func (t *tour) value(ctx context.Context, sql string) string {
 
 func (t *tour) echo(sql string) { t.say("\n  => %s;\n", strings.ReplaceAll(sql, "\n", "\n     ")) }
 
+// call prints a statement that has no result, and runs it.
+func (t *tour) call(ctx context.Context, sql string) {
+	t.echo(sql)
+	t.exec(ctx, sql)
+}
+
 // show prints a statement and its result.
 func (t *tour) show(ctx context.Context, sql string) {
 	t.echo(sql)

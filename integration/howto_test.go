@@ -10,11 +10,14 @@ import (
 	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
-// TestFitHowTo runs each SQL block of the page. Where a text block follows, the
+func TestFitHowTo(t *testing.T)  { followHowTo(t, "howto-fit.md") }
+func TestMoveHowTo(t *testing.T) { followHowTo(t, "howto-move.md") }
+
+// followHowTo runs each SQL block of the page. Where a text block follows, the
 // last statement must give its rows.
-func TestFitHowTo(t *testing.T) {
+func followHowTo(t *testing.T, name string) {
 	db := servedDatabase(t)
-	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", "howto-fit.md"))
+	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -35,7 +38,7 @@ func TestFitHowTo(t *testing.T) {
 				rows = append(rows, regexp.MustCompile(` *\| *`).ReplaceAllString(strings.TrimSpace(line), "|"))
 			}
 		}
-		if notices := surveyor.takeNotices(); notices != strings.Join(warnings, "\n") {
+		if notices := withoutWaits(surveyor.takeNotices()); notices != strings.Join(warnings, "\n") {
 			t.Errorf("%s\nwarns:\n%s\nthe page says:\n%s", block[1], notices, strings.Join(warnings, "\n"))
 		}
 		if len(rows) > 2 { // below psql's heading and rule
