@@ -38,7 +38,7 @@ var scratch = sync.Pool{New: func() any { return new([768]float64) }}
 
 func (b *bridge) applyAll(flat []float64, stride int, out *Outcome) error {
 	if batcher, ok := b.set.step.(Batcher); ok && len(flat) > 2*stride {
-		room := scratch.Get().(*[768]float64) //nolint:errcheck // it holds nothing else
+		room := scratch.Get().(*[768]float64)
 		defer scratch.Put(room)
 		for len(flat) > 0 {
 			n := copy(room[:], flat) // whole vertices of any layout

@@ -77,6 +77,9 @@ func newLattice(l *leg) *lattice {
 // heartland guesses where the leg will be used, in degrees: central Europe,
 // unless a projection, a datum or the set's area says otherwise.
 func (l *leg) heartland() (lon, lat float64) {
+	if l.middle != nil {
+		return l.middle.lon.degrees(), l.middle.lat.degrees()
+	}
 	lon, lat = 10, 50
 	for _, s := range []*System{l.to, l.from} {
 		if s.kind != Projected || s.name == "webmerc" {

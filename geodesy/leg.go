@@ -18,6 +18,7 @@ type leg struct {
 	offset [2]float64
 
 	exactOnly bool
+	middle    *position // of where the leg will be used, if that is known
 	lattice   *lattice
 	only      *tile // stands for all tiles if there is no lattice
 }
@@ -34,15 +35,20 @@ func newLeg(from, to *System, set *Set, backwards, ellipsoidal, exact bool) *leg
 	if from.kind == Local {
 		l.only = localTile
 	}
+	return l.around(nil)
+}
+
+// around lays the window of tiles around a place, or for nil where the systems suggest.
+func (l *leg) around(middle *position) *leg {
 	// Tiles decide no bits of a leg that slides; they only spare it the checks.
-	if !exact || l.slides {
+	if l.middle = middle; !l.exactOnly || l.slides {
 		l.lattice = newLattice(l)
 	}
 	return l
 }
 
 func (l *leg) reversed() *leg {
-	return newLeg(l.to, l.from, l.set, !l.backwards, l.ellipsoidal, l.exactOnly)
+	return newLeg(l.to, l.from, l.set, !l.backwards, l.ellipsoidal, l.exactOnly).around(l.middle)
 }
 
 func (l *leg) shifts() bool { return l.set != nil && l.set.shift != nil }
@@ -181,12 +187,22 @@ func (l *leg) run(flat []float64, layout Layout) error {
 			layout.store(flat, q)
 			flat = flat[stride:]
 		case l.slides:
-			for ; len(flat) > 1 && t.bounds.contains(flat[0], flat[1]); flat = flat[stride:] {
-				flat[0], flat[1] = flat[0]+l.offset[0], flat[1]+l.offset[1]
-			}
+			flat = flat[slide(flat, stride, t.bounds, l.offset[0], l.offset[1]):]
 		default:
 			flat = flat[t.eval(flat, stride):]
 		}
 	}
 	return nil
+}
+
+// slide moves vertices for as long as they are within bounds, and returns the number of ordinates that it passed.
+func slide(flat []float64, stride int, bounds rectangle, east, north float64) (i int) {
+	for ; i < len(flat)-1; i += stride {
+		v := (*[2]float64)(flat[i : i+2])
+		if !(v[0] >= bounds.minX && v[0] < bounds.maxX && v[1] >= bounds.minY && v[1] < bounds.maxY) {
+			break
+		}
+		v[0], v[1] = v[0]+east, v[1]+north
+	}
+	return i
 }

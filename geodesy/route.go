@@ -132,8 +132,8 @@ func (s *Set) plan(source, target *System, backwards, ellipsoidal, exact bool) (
 		inArea, outArea = nil, s
 	}
 	return route{{bridge: &bridge{
-		in:  newLeg(source, s.from, inArea, false, ellipsoidal, exact),
-		out: newLeg(s.to, target, outArea, false, ellipsoidal, exact),
+		in:  newLeg(source, s.from, inArea, false, ellipsoidal, exact).around(s.middle),
+		out: newLeg(s.to, target, outArea, false, ellipsoidal, exact).around(s.middle),
 		set: s, ellipsoidal: ellipsoidal,
 		step: distributorOf(s.step, exact), level: distributorOf(s.level, exact),
 	}}}, nil

@@ -66,6 +66,7 @@ type Set struct {
 
 	step, level Step
 	from, to    *System
+	middle      *position
 }
 
 // Name returns the set's name.
@@ -179,7 +180,7 @@ type SetConfig struct {
 	Source, Target *System
 	// Step maps coordinates of Source to Target. The set counts as fitted if
 	// it is a Distributor. If it has a method Exact() Distributor, that is used
-	// under Options.Exact.
+	// under Options.Exact. A method Middle() Point says around which coordinate it holds.
 	Step Step
 	// Level, if set, replaces a spatial Step for points that are taken at the
 	// reference height.
@@ -208,6 +209,11 @@ func NewSet(c SetConfig) (*Set, error) {
 		spatial: c.Spatial || c.Source.kind == Geocentric || c.Target.kind == Geocentric,
 		height:  c.ReferenceHeight, step: c.Step, level: c.Level, from: c.Source, to: c.Target,
 		madeFrom: c.Source, madeTo: c.Target, lifted: c.Lifted,
+	}
+	if placed, ok := c.Step.(interface{ Middle() Point }); ok && c.Source.kind != Local {
+		if middle, ok := c.Source.locate(placed.Middle()); ok {
+			set.middle = &middle
+		}
 	}
 	if c.Level == nil {
 		set.level = c.Step

@@ -36,7 +36,7 @@ func (db *database) followPage(page string, patterns ...string) {
 		var stderr strings.Builder
 		cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = dir, strings.NewReader(block[2]), &stderr, append(os.Environ(), "BINARY="+binary, "DATABASE_URL="+user.url)
 		out, err := cmd.Output()
-		if err != nil {
+		if err != nil || strings.Contains(stderr.String(), "WARNING:  job") {
 			t.Fatalf("%s\n%v\n%s", block[2], err, &stderr)
 		} else if !strings.HasSuffix(string(out), block[3]) {
 			t.Errorf("%s\ngives:\n%s\nthe page says:\n%s", block[2], out, block[3])
@@ -82,6 +82,7 @@ func TestSetsPage(t *testing.T) { newDatabase(t).followPage("sets.md") }
 func TestSwissHowToAndCheckPoints(t *testing.T) {
 	db := servedDatabase(t)
 	db.followPage("howto-switzerland.md", "geotiff/*", "chenyx06/*")
+	wantText(t, db.cli("report", "chenyx06").stdout, "The triangles are given", "linear over given triangles")
 	db.loadFields("lv03", "chenyx06/check_lv03.csv", ",")
 	db.loadFields("lv95", "chenyx06/check_lv95_swisstopo.csv", ",")
 	db.exec(`CREATE TABLE checked AS SELECT a.f[1] AS id, ST_SetSRID(ST_MakePoint(a.f[2]::float8, a.f[3]::float8), 21781) AS old,

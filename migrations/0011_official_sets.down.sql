@@ -2,7 +2,7 @@ DROP FUNCTION IF EXISTS pgtrans.fit, pgtrans.chain, pgtrans.find_sets, pgtrans.r
     pgtrans.transform(@postgis@.geometry, integer, double precision, text, text, boolean);
 
 -- The files stay, and are unpacked again by the next upgrade.
-DROP TABLE pgtrans.grid_block, pgtrans.subgrid, pgtrans.triangle, pgtrans.official_grid CASCADE;
+DROP TABLE pgtrans.grid_block, pgtrans.subgrid, pgtrans.triangle, pgtrans.triangulation, pgtrans.official_grid CASCADE;
 ALTER TYPE pgtrans._crs DROP ATTRIBUTE frame;
 
 -- Results name these sets, so they stay. Earlier versions refuse them, and must not pick them.

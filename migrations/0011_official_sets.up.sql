@@ -28,8 +28,14 @@ ALTER TABLE pgtrans.grid_block ALTER nodes SET STORAGE EXTERNAL;
 COMMENT ON TABLE pgtrans.grid_block IS
     'The nodes of 32 by 32 cells of a grid, from the south-west: a height, or the shifts of longitude and latitude. NaN is no data.';
 
+CREATE TABLE pgtrans.triangulation (
+    set_id integer PRIMARY KEY REFERENCES pgtrans.parameter_set ON DELETE CASCADE,
+    parameters jsonb NOT NULL
+);
+COMMENT ON TABLE pgtrans.triangulation IS 'The sets that have triangles, each with its parameters less the distribution, which can take megabytes.';
+
 CREATE TABLE pgtrans.triangle (
-    set_id integer NOT NULL REFERENCES pgtrans.parameter_set ON DELETE CASCADE,
+    set_id integer NOT NULL REFERENCES pgtrans.triangulation ON DELETE CASCADE,
     number integer NOT NULL,
     source float8[] NOT NULL CHECK (cardinality(source) = 6),
     target float8[] NOT NULL CHECK (cardinality(target) = 6),

@@ -111,6 +111,9 @@ type Triangle struct {
 
 // AddTriangles stores the triangles of a set that was added in the same transaction.
 func (s Store) AddTriangles(ctx context.Context, setID int32, triangles []Triangle) error {
+	if _, err := s.q.Exec(ctx, `SELECT pgtrans._add_triangulation($1)`, setID); err != nil {
+		return err
+	}
 	flat := func(c [3][2]float64) []float64 { return slices.Concat(c[0][:], c[1][:], c[2][:]) }
 	_, err := s.q.CopyFrom(ctx, pgx.Identifier{"pgtrans", "triangle"}, []string{"set_id", "number", "source", "target", "turned"},
 		pgx.CopyFromSlice(len(triangles), func(i int) ([]any, error) {

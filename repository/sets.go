@@ -42,7 +42,9 @@ func (s Store) Set(ctx context.Context, id int32) (ParameterSet, error) {
 // SetNamed returns the parameter set with the given name. With an epoch at the end of the name, it may have the id 0.
 func (s Store) SetNamed(ctx context.Context, name string) (ParameterSet, error) {
 	var set ParameterSet
-	err := s.q.QueryRow(ctx, `SELECT pgtrans._set_as_json(pgtrans._set_at($1))`, name).Scan(&set)
+	err := s.q.QueryRow(ctx, `
+		SELECT pgtrans._set_as_json(coalesce(
+			(SELECT p FROM pgtrans.parameter_set p WHERE name OPERATOR(pg_catalog.=) $1), pgtrans._set_at($1)))`, name).Scan(&set)
 	return set, err
 }
 

@@ -59,7 +59,7 @@ system on its two datums. Heights become a height set.
 			switch method := paramset.GridMethod(args[0], data); {
 			case name == "":
 				return usageErrorf(cmd, "a grid needs --name")
-			case method == paramset.GTX && !given("from") || method == paramset.NTv2 && grid.IsNTv2(data) && !(given("from") && given("to")):
+			case method == paramset.GTX && !given("from") || method == paramset.NTv2 && grid.IsNTv2(data) && (!given("from") || !given("to")):
 				return usageErrorf(cmd, "a GTX grid needs --from, and an NTv2 grid --to as well")
 			case method != paramset.GTX && offset:
 				return usageErrorf(cmd, "--offset is for a GTX grid")

@@ -70,7 +70,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 	if r.Points, err = f.transformAll(ctx, t, e, source.Points); err != nil {
 		return nil, err
 	}
-	r.Warnings = f.warnings
+	r.Warnings = slices.DeleteFunc(f.warnings, f.besideThePoint)
 	return r, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
@@ -23,6 +24,11 @@ func (o *Options) checkTriangles() error {
 		return refuse(BadOption, nil, "", "triangles fix the control points and the area, so they go with neither snoop nor an area margin")
 	}
 	return nil
+}
+
+// besideThePoint reports whether a warning judges a model that given triangles leave without effect.
+func (f *fitting) besideThePoint(w Warning) bool {
+	return f.Triangles != nil && slices.Contains([]Code{Suspects, GlobalTest, LargeResiduals, ScaleNotAbsorbed, LargeArea, Narrow}, w.Code)
 }
 
 // useTriangles puts the given triangles in place of Delaunay's.

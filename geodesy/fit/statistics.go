@@ -132,7 +132,7 @@ func (f *fitting) controls(t *Transformation, e *estimate, s *step, missed map[*
 			c.Fitted[2] = c.Source[2]
 		}
 		check, _ := c.Worst()
-		c.Suspect = check.Suspect
+		c.Suspect = check.Suspect && f.Triangles == nil
 		miss, known := missed[p]
 		if p.role != RoleControl {
 			miss, known = v.minus(s.correction(t.position(f.stored(p)))), true

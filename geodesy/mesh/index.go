@@ -56,7 +56,7 @@ type box struct{ west, south, east, north float64 }
 
 func boxOf(c [3][2]float64) box {
 	b := box{min(c[0][0], c[1][0], c[2][0]), min(c[0][1], c[1][1], c[2][1]), max(c[0][0], c[1][0], c[2][0]), max(c[0][1], c[1][1], c[2][1])}
-	pad := 1000 * slack * max(b.east-b.west, b.north-b.south)
+	pad := float64(1000 * slack * max(b.east-b.west, b.north-b.south))
 	return box{b.west - pad, b.south - pad, b.east + pad, b.north + pad}
 }
 
@@ -190,27 +190,41 @@ func (x *index) find(px, py float64) (f *facet, u, v float64) {
 }
 
 // move replaces vertices by their images, and returns the ordinates before the first that has none.
-// The next vertex is mostly in the same cell.
 func (x *index) move(flat []float64, stride int) (done int) {
-	var list []int32
-	var within box
-vertices:
-	for ; done+1 < len(flat); done += stride {
+	for done < len(flat)-1 {
 		px, py := flat[done], flat[done+1]
-		if !(px > within.west && px < within.east && py > within.south && py < within.north) {
-			list, within = x.candidates(px, py)
+		list, within := x.candidates(px, py)
+		place := 0
+		for ; place < len(list) && !holds(x.facets[list[place]].weights(px, py)); place++ {
 		}
-		for _, k := range list {
-			f := &x.facets[k]
-			if u, v := f.weights(px, py); holds(u, v) {
-				if math.IsNaN(f.toX) {
-					return done
-				}
-				flat[done], flat[done+1] = f.image(u, v)
-				continue vertices
-			}
+		if place == len(list) || math.IsNaN(x.facets[list[place]].toX) {
+			return done
 		}
-		return done
+		f := &x.facets[list[place]]
+		flat[done], flat[done+1] = f.image(f.weights(px, py))
+		if done += stride; done < len(flat) {
+			done += x.follow(f, list[:place], within, flat[done:], stride)
+		}
 	}
 	return done
+}
+
+// follow goes on for as long as the vertices stay in the same cell and triangle, which most do.
+// On a side, an earlier triangle of the cell goes first.
+func (x *index) follow(f *facet, earlier []int32, within box, flat []float64, stride int) (i int) {
+	for ; i < len(flat)-1; i += stride {
+		p := (*[2]float64)(flat[i : i+2])
+		px, py := p[0], p[1]
+		u, v := f.weights(px, py)
+		if !(px > within.west && px < within.east && py > within.south && py < within.north && holds(u, v)) {
+			break
+		}
+		for _, k := range earlier {
+			if holds(x.facets[k].weights(px, py)) {
+				return i
+			}
+		}
+		p[0], p[1] = f.image(u, v)
+	}
+	return i
 }

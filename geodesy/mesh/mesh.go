@@ -66,6 +66,12 @@ func area(c [3][2]float64) float64 {
 // Triangles returns what the mesh was made of.
 func (m *Mesh) Triangles() []Triangle { return m.triangles }
 
+// Middle returns the middle of a box around the triangles.
+func (m *Mesh) Middle() geodesy.Point {
+	l := m.there.lattices[0]
+	return geodesy.Point{X: l.west + float64(l.width*float64(l.columns)/2), Y: l.south + float64(l.height*float64(l.rows)/2)}
+}
+
 // Turned reports whether the transformation turns a triangle over, against the others.
 func (m *Mesh) Turned(t Triangle) bool {
 	sense := area(t.From) * area(t.To)

@@ -112,7 +112,8 @@ func ParseTinshift(data []byte) (*Tinshift, error) {
 
 func (t *Tinshift) join(vertices, corners *table) ([]Triangle, error) {
 	x, y := vertices.column("source_x"), vertices.column("source_y")
-	toX, toY := []float64(nil), make([]float64, len(x))
+	var toX []float64
+	toY := make([]float64, len(x))
 	switch {
 	case !t.Vertical:
 		toX, toY = vertices.column("target_x"), vertices.column("target_y")

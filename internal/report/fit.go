@@ -110,7 +110,11 @@ func (l Language) estimator(e fit.Estimator) string {
 	}[e], string(e))
 }
 
-func (l Language) distribution(m distribute.Method) string {
+func (l Language) distribution(spec *distribute.Spec) string {
+	if spec.Given {
+		return l.T("linear over given triangles", "linear in vorgegebenen Dreiecken")
+	}
+	m := spec.Method
 	return cmp.Or(map[distribute.Method]string{
 		distribute.None:         l.T("none", "keine"),
 		distribute.IDW1:         l.T("by distance, weight 1/s", "nach Abstand, Gewicht 1/s"),
@@ -187,7 +191,7 @@ func (b fitReport) method() Facts {
 	return append(facts,
 		Fact{l.T("Model", "Modell"), l.model(r.Model)},
 		Fact{l.T("Estimator", "Schätzverfahren"), l.estimator(r.Estimator)},
-		Fact{l.T("Distribution of residuals", "Restklaffenverteilung"), l.distribution(r.Distribution)},
+		Fact{l.T("Distribution of residuals", "Restklaffenverteilung"), l.distribution(&r.Transformation.Distribution)},
 		Fact{l.T("Control points", "Passpunkte"), counts},
 		Fact{l.T("A priori standard deviation", "Standardabweichung a priori"), sigma},
 	)

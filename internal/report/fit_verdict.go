@@ -67,6 +67,10 @@ func (b fitReport) verdict() Verdict {
 // headline words the gravest of the warnings, which come in that order.
 func (b fitReport) headline(warnings []fit.Warning) string {
 	l := b.l
+	if b.r.Transformation.Distribution.Given && (len(warnings) == 0 || b.level(warnings[0]) != Failed) {
+		return l.T("The triangles are given, so the residuals describe the old network and are not tested.",
+			"Die Dreiecke sind vorgegeben; die Restklaffungen beschreiben das alte Netz und werden nicht geprüft.")
+	}
 	if len(warnings) == 0 {
 		return l.T("The fit passes every test.", "Die Transformation besteht alle Prüfungen.")
 	}

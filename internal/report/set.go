@@ -83,7 +83,7 @@ func (s Set) parameters(l Language) (Facts, error) {
 		facts := Facts{
 			{l.T("Source", "Startsystem"), l.System(t.Source)}, {l.T("Target", "Zielsystem"), l.System(t.Target)},
 			{l.T("Model", "Modell"), l.model(t.Model)},
-			{l.T("Distribution of residuals", "Restklaffenverteilung"), l.distribution(t.Distribution.Method)},
+			{l.T("Distribution of residuals", "Restklaffenverteilung"), l.distribution(&t.Distribution)},
 		}
 		if n := len(t.Distribution.Points); n > 0 {
 			facts = append(facts, Fact{l.T("Control points", "Passpunkte"), l.Count(int64(n))})

@@ -21,6 +21,9 @@ DECLARE
 BEGIN
     IF (stored ->> 'version' = '1' AND spec ->> 'method' IN ('none', 'idw1', 'idw1.5', 'idw2', 'multiquadric', 'tin')) IS NOT TRUE THEN
         RAISE feature_not_supported USING MESSAGE = format('parameter set %L is not a fit in a form that this release reads', name);
+    ELSIF spec ? 'given' THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format('the triangles of parameter set %L are not unpacked', name),
+            HINT = 'Run pgtransd migrate.';
     END IF;
     fit.name := name;
     fit.origin := pgtrans._numbers(stored -> 'origin');

@@ -62,19 +62,13 @@ CREATE OR REPLACE FUNCTION pgtrans._stage(source pgtrans._crs, target pgtrans._c
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     r pgtrans._route;
-    stored jsonb;
 BEGIN
     IF pgtrans._is_grid(s.method) THEN
         r.entry := pgtrans._geographic(source);
         r.exit := pgtrans._geographic(target);
     ELSIF NOT pgtrans._is_published(s.method) AND s.method <> 'chain' THEN
-        stored := s.parameters - 'level'; -- Unpacks a large value once.
-        r.entry := pgtrans._parse_like(stored -> CASE WHEN backwards THEN 'target' ELSE 'source' END, source, target);
-        r.exit := pgtrans._parse_like(stored -> CASE WHEN backwards THEN 'source' ELSE 'target' END, source, target);
-        IF stored #> '{distribution,given}' = 'true' THEN -- Its triangles are all of such a fit.
-            s.method := 'tinshift';
-            s.parameters := stored - 'distribution';
-        END IF;
+        r.entry := pgtrans._parse_like(s.parameters -> CASE WHEN backwards THEN 'target' ELSE 'source' END, source, target);
+        r.exit := pgtrans._parse_like(s.parameters -> CASE WHEN backwards THEN 'source' ELSE 'target' END, source, target);
     END IF;
     r.source := source;
     r.near := source;

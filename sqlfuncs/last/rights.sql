@@ -60,7 +60,7 @@ CALL pgtrans._grant('INSERT (name, kind, source_datum, target_datum, source_srid
 CALL pgtrans._grant('INSERT, UPDATE (state, baseline) ON pgtrans.move', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE (rows_ok, rows_extrapolated, largest_residual) ON pgtrans.move_table', 'operator');
 CALL pgtrans._grant('INSERT ON pgtrans._move_step', 'operator');
-CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangle', 'operator');
+CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangulation, pgtrans.triangle', 'operator');
 CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point, pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.observation_covariance', 'operator');

@@ -40,6 +40,8 @@ CALL pgtrans._allow('pgtrans.subgrid', 'BEFORE INSERT', 'pgtrans._may_load_grid(
 
 CALL pgtrans._allow('pgtrans.grid_block', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
 
+CALL pgtrans._allow('pgtrans.triangulation', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
+
 CALL pgtrans._allow('pgtrans.triangle', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
 
 CALL pgtrans._allow('pgtrans.adjustment', 'BEFORE DELETE', 'pg_has_role(OLD.created_by, ''USAGE'') AND OLD.set_id IS NULL');

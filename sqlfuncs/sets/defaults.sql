@@ -6,19 +6,17 @@ LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     one text[] := ARRAY[a.datum, a.frame];
     other text[] := ARRAY[b.datum, b.frame];
-    s pgtrans.parameter_set;
+    chosen text;
 BEGIN
     IF a.datum = b.datum THEN
         one := array_replace(ARRAY[a.frame], 'WGS84', 'ETRS89');
         other := array_replace(ARRAY[b.frame], 'WGS84', 'ETRS89');
     END IF;
-    SELECT * INTO s FROM pgtrans.parameter_set p
+    SELECT p.name INTO chosen FROM pgtrans.parameter_set p
     WHERE p.is_default AND p.kind = 'position' AND (p.source_datum = ANY (one) AND p.target_datum = ANY (other)
                                                     OR p.source_datum = ANY (other) AND p.target_datum = ANY (one))
     ORDER BY ARRAY[p.source_datum, p.target_datum] <@ ARRAY[one[1], other[1]], p.id LIMIT 1;
-    s.source_datum := pgtrans._datum(s.source_datum);
-    s.target_datum := pgtrans._datum(s.target_datum);
-    RETURN s;
+    RETURN CASE WHEN FOUND THEN pgtrans._set(chosen) END;
 END
 $$;
 

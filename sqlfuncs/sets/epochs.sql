@@ -70,9 +70,10 @@ CREATE OR REPLACE FUNCTION pgtrans._part(part jsonb) RETURNS pgtrans.parameter_s
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     s pgtrans.parameter_set := pgtrans._set(part ->> 'name');
-    p jsonb := s.parameters;
+    p jsonb;
 BEGIN
     IF s.method = 'helmert14' AND part ? 'epoch' THEN
+        p := s.parameters;
         s.method := 'helmert';
         SELECT p - 'epoch' - array_agg('d' || key) || jsonb_object_agg(key, coalesce((p -> key)::numeric, 0)
                    + coalesce((p -> ('d' || key))::numeric, 0) * ((part -> 'epoch')::numeric - (p -> 'epoch')::numeric))

@@ -9,9 +9,14 @@ CREATE OR REPLACE FUNCTION pgtrans._packed_sets() RETURNS TABLE (id integer, nam
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT p.id, p.name FROM pgtrans.parameter_set p
     WHERE CASE WHEN pgtrans._is_grid(p.method) THEN NOT EXISTS (SELECT FROM pgtrans.subgrid WHERE set_id = p.id)
-               WHEN EXISTS (SELECT FROM pgtrans.triangle WHERE set_id = p.id) THEN false
+               WHEN EXISTS (SELECT FROM pgtrans.triangulation WHERE set_id = p.id) THEN false
                ELSE p.method = 'tinshift' OR p.parameters #> '{distribution,given}' = 'true' END
     ORDER BY p.id
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._add_triangulation(set_id integer) RETURNS void
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    INSERT INTO pgtrans.triangulation SELECT id, parameters - 'distribution' FROM pgtrans.parameter_set WHERE id = set_id
 $$;
 
 CREATE OR REPLACE FUNCTION pgtrans._grid_block(set_id integer, sha256 text, subgrid integer, number integer) RETURNS bytea

@@ -29,6 +29,7 @@ BEGIN
        OR s.source_datum = '' AND (s.target_datum = '' OR s.kind = 'height') THEN
         RETURN pgtrans._in_box(place, pgtrans._box_of(s.area));
     END IF;
+    s := CASE s.id WHEN 0 THEN s ELSE pgtrans._set(s.name) END;
     here := pgtrans._parse_system(pgtrans._joint(s, NOT backwards));
     IF s.kind = 'height' THEN
         PERFORM pgtrans._surface(s, here, pgtrans._lookup_of(s, here, here), place);

@@ -30,6 +30,7 @@ BEGIN
 END
 $$;
 
+-- A set as routes use it. A fit over given triangles comes as a triangulation, without the megabytes that every call would copy.
 CREATE OR REPLACE FUNCTION pgtrans._set(name text) RETURNS pgtrans.parameter_set
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -43,6 +44,9 @@ BEGIN
     -- An earlier release may have stored it for a frame that now counts as another datum.
     s.source_datum := pgtrans._datum(s.source_datum);
     s.target_datum := pgtrans._datum(s.target_datum);
+    IF s.method IN ('translation2', 'rigid3', 'similarity4', 'affine5', 'affine6') AND EXISTS (SELECT FROM pgtrans.triangulation WHERE set_id = s.id) THEN
+        SELECT 'tinshift', t.parameters INTO s.method, s.parameters FROM pgtrans.triangulation t WHERE t.set_id = s.id;
+    END IF;
     RETURN s;
 END
 $$;

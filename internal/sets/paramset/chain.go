@@ -54,12 +54,16 @@ type Link struct {
 	End *geodesy.System
 }
 
-func (b *Built) part(name string, epoch *float64) (*Built, error) {
+// part builds a set of the given kind. Only the way to a height set may be a chain itself.
+func (b *Built) part(name, kind string, epoch *float64) (*Built, error) {
 	i := slices.IndexFunc(b.Parts, func(s *Set) bool { return s != nil && s.Name == name })
 	if i < 0 {
 		return nil, fmt.Errorf("its part %q is missing", name)
 	}
 	set := *b.Parts[i]
+	if set.Kind != kind || set.Method == Chain && kind == b.Kind {
+		return nil, fmt.Errorf("its part %q is a chain itself, or not of kind %s", name, kind)
+	}
 	if epoch != nil {
 		spec, err := set.spec().At(*epoch)
 		if err != nil {
@@ -81,7 +85,7 @@ func (b *Built) buildChain() (err error) {
 	links := make([]geodesy.Link, len(p.Parts))
 	for i, part := range p.Parts {
 		link := Link{Backwards: part.Backwards}
-		if link.Built, err = b.part(part.Name, part.Epoch); err == nil && part.Joint != nil {
+		if link.Built, err = b.part(part.Name, b.Kind, part.Epoch); err == nil && part.Joint != nil {
 			link.End, err = geodesy.ParseSystem(*part.Joint)
 		}
 		if err != nil {
@@ -112,7 +116,7 @@ func (b *Built) chainHeights(p ChainParameters) (err error) {
 		links[i] = geodesy.HeightLink{Set: b.Links[i].Heights, Subtract: part.Backwards}
 		b.Heights.Fitted = b.Heights.Fitted || b.Links[i].Fit != nil
 		if part.Via != "" {
-			via, err := b.part(part.Via, nil)
+			via, err := b.part(part.Via, Position, nil)
 			if err != nil {
 				return err
 			}
