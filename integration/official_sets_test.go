@@ -251,11 +251,35 @@ func TestEpochs(t *testing.T) {
 	op.eventually(rover, "EPSG:8405@2000|t")
 	op.exec("UPDATE pgtrans.point SET epoch = 2024.5 WHERE point_set = 'rover'")
 	op.eventually(rover, "EPSG:8405@2024.5|t")
+	op.exec(`CREATE TABLE fix (id integer PRIMARY KEY, geom geometry(PointZ, 7912), anywhere geometry);
+		INSERT INTO fix SELECT 1, p, p FROM ST_GeomFromEWKT('SRID=7912;POINT(13 47.8 500)') p`)
+	op.wantError("SELECT pgtrans.watch('fix', 4937, source_column => 'geom')", "needs the epoch")
+	op.exec(`SELECT pgtrans.watch('fix', 4937, source_column => 'geom', target_column => 'a', epoch => 2010),
+		pgtrans.convert_table('fix', 4937, 'EPSG:8405', 'anywhere', 'b', epoch => 2011.5)`)
+	op.eventually(`SELECT ST_3DDistance(a, pgtrans.transform(geom, 4937, epoch => 2010)) + ST_3DDistance(b, pgtrans.transform(geom, 4937, epoch => 2011.5)) < 1e-6,
+		(SELECT string_agg(name, ' ' ORDER BY name) FROM pgtrans.parameter_set WHERE id IN (a_set, b_set)) FROM fix`, "t|EPSG:8405@2010 EPSG:8405@2011.5")
 	op.wantError(`SELECT pgtrans.define_set('bad', 9000, 4258, 'helmert14', '{"tx": 0, "ty": 0, "tz": 0, "dtx": 25, "epoch": 1989}')`, "too large")
 
 	args := []string{"transform", "--from", "7912", "--to", "4937", "--columns", "name,east,north,height", "--decimals", "-1"}
 	wantText(t, offline(t, 1, "P 13 47.8 500", args...).stderr, "--epoch")
 	wantRow(t, offline(t, 0, "P 13 47.8 500", append(args, "--epoch", "2024.5")...).stdout, "P", 1e-7, want...)
+}
+
+func TestMoveStoresItsChainAtTheStart(t *testing.T) {
+	db := newTrials(t)
+	op := db.owner(`CREATE TABLE fix (id integer PRIMARY KEY, geom geometry(Point, 9000));
+		INSERT INTO fix VALUES (1, 'SRID=9000;POINT(13 47.8)')`)
+	const name = "EPSG:8405 + at_bev@2026"
+	op.exec("BEGIN READ ONLY")
+	op.want("SELECT parameter_set, accuracy > 0 FROM pgtrans.move_plan(31255, tables => '{fix}', parameter_set => '@2026') WHERE kind = 'column'", name+"|t")
+	op.exec("COMMIT")
+	op.run("pgtrans.start_move('m', 31255, tables => '{fix}', parameter_set => '@2026')")
+	op.want("SELECT used FROM pgtrans.parameter_set WHERE name = $1", "t", name)
+	op.steer("cut_over")
+	op.want("SELECT ST_Distance(geom, pgtrans.transform('SRID=9000;POINT(13 47.8)', 31255, epoch => 2026)) < 1e-6 FROM fix", "t")
+	op.exec("UPDATE fix SET geom = ST_Translate(geom, 1, 0)")
+	op.steer("roll_back")
+	op.want("SELECT round(ST_Distance(geom::geography, 'SRID=9000;POINT(13 47.8)')::numeric, 2) FROM fix", "1.00")
 }
 
 func TestFitTakesGivenTriangles(t *testing.T) {

@@ -1,4 +1,4 @@
-DROP FUNCTION IF EXISTS pgtrans.fit, pgtrans.chain, pgtrans.find_sets, pgtrans.register_compound,
+DROP FUNCTION IF EXISTS pgtrans.fit, pgtrans.convert_table, pgtrans.watch, pgtrans.chain, pgtrans.find_sets, pgtrans.register_compound,
     pgtrans.transform(@postgis@.geometry, integer, double precision, text, text, boolean);
 
 -- The files stay, and are unpacked again by the next upgrade.

@@ -85,8 +85,8 @@ COMMENT ON COLUMN pgtrans.parameter_set.source_heights IS 'The heights to which 
 COMMENT ON COLUMN pgtrans.parameter_set.target_heights IS 'The heights that this gives.';
 COMMENT ON TABLE pgtrans.grid_part IS 'The file of a grid or triangulation, byte for byte. The set''s parameters hold its SHA-256.';
 
--- It gains an argument.
-DROP FUNCTION IF EXISTS pgtrans.fit;
+-- Each gains an argument.
+DROP FUNCTION IF EXISTS pgtrans.fit, pgtrans.convert_table, pgtrans.watch;
 
 -- This comes last, since editors of points wait for its lock.
 ALTER TABLE pgtrans.point ADD COLUMN epoch double precision;

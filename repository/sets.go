@@ -107,7 +107,7 @@ type Order struct {
 // Recipe settles the systems and sets for geometry in sourceSRID, and marks
 // the sets as used. The JSON is described at the SQL function _recipe.
 func (s Store) Recipe(ctx context.Context, sourceSRID int, o Order) (recipe json.RawMessage, err error) {
-	err = s.q.QueryRow(ctx, `SELECT pgtrans._use(pgtrans._recipe($1, $2, $3, $4, $5))`,
+	err = s.q.QueryRow(ctx, `SELECT pgtrans._use(pgtrans._settle(pgtrans._recipe($1, $2, $3, $4, $5)))`,
 		sourceSRID, o.TargetSRID, pgtype.Text{String: o.ParameterSet, Valid: o.ParameterSet != ""}, o.Heights, o.Inverse).Scan(&recipe)
 	return recipe, err
 }

@@ -164,25 +164,38 @@ BEGIN
 END
 $$;
 
--- Settles how to get from one system to another, or raises. It stores a chain that follows from the defaults or an epoch.
--- The result is all that the daemon needs: {source, target, heights, inverse} and, where they apply, reverse_heights
--- and {set, height_set} as {id, created_at}.
+-- A set as a recipe names it. A chain that is not stored yet travels whole.
+CREATE OR REPLACE FUNCTION pgtrans._reference(s pgtrans.parameter_set) RETURNS jsonb
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' SET extra_float_digits = 1 AS $$
+    SELECT CASE WHEN s.id = 0 THEN jsonb_build_object('chain', s::text)
+                WHEN s.id IS NOT NULL THEN jsonb_build_object('id', s.id, 'created_at', s.created_at) END
+$$;
+
+CREATE OR REPLACE FUNCTION pgtrans._referenced(reference jsonb) RETURNS pgtrans.parameter_set
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT coalesce((reference ->> 'chain')::pgtrans.parameter_set, (SELECT p FROM pgtrans.parameter_set p WHERE p.id = (reference ->> 'id')::integer))
+$$;
+
+-- Stores the chains that a recipe takes from the defaults or an epoch. Work is ordered only with the result.
+CREATE OR REPLACE FUNCTION pgtrans._settle(recipe jsonb) RETURNS jsonb
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT recipe || coalesce(jsonb_object_agg(key, pgtrans._reference(pgtrans._settled(pgtrans._referenced(recipe -> key)))), '{}')
+    FROM unnest('{set,height_set}'::text[]) key WHERE recipe -> key ? 'chain'
+$$;
+
+-- How to get from one system to another, or it raises. Once settled, it is all that the daemon needs:
+-- {source, target, heights, inverse} and, where they apply, reverse_heights and {set, height_set} as {id, created_at}.
 CREATE OR REPLACE FUNCTION pgtrans._recipe(source_srid integer, target_srid integer, parameter_set text, heights text, inverse boolean)
 RETURNS jsonb
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     r pgtrans._route := pgtrans._plan_route(source_srid, target_srid, parameter_set, heights, inverse);
-    s pgtrans.parameter_set;
-    h pgtrans.parameter_set;
 BEGIN
     PERFORM pgtrans._require_epoch(r.set);
-    s := pgtrans._settled(r.set);
-    h := pgtrans._settled(r.height_set);
     RETURN jsonb_strip_nulls(jsonb_build_object(
         'source', (r.source).definition, 'target', (r.target).definition, 'inverse', inverse,
-        'heights', CASE WHEN h.id IS NULL THEN heights ELSE 'keep' END, 'reverse_heights', nullif((r.height_sign = -1) <> inverse, false),
-        'set', CASE WHEN s.id IS NOT NULL THEN jsonb_build_object('id', s.id, 'created_at', s.created_at) END,
-        'height_set', CASE WHEN h.id IS NOT NULL THEN jsonb_build_object('id', h.id, 'created_at', h.created_at) END));
+        'heights', CASE WHEN (r.height_set).id IS NULL THEN heights ELSE 'keep' END, 'reverse_heights', nullif((r.height_sign = -1) <> inverse, false),
+        'set', pgtrans._reference(r.set), 'height_set', pgtrans._reference(r.height_set)));
 END
 $$;
 

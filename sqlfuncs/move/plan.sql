@@ -105,7 +105,7 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = 'a move needs a target SRID, and another than the source''s',
             HINT = 'For example: SELECT * FROM pgtrans.move_plan(25832, schemas => ''{alkis}'');';
     END IF;
-    PERFORM pgtrans._system(target_srid), CASE WHEN parameter_set IS NOT NULL THEN pgtrans._set(parameter_set) END;
+    PERFORM pgtrans._system(target_srid), pgtrans._require_set(parameter_set);
 END
 $$;
 
@@ -137,7 +137,7 @@ BEGIN
                              CASE WHEN pgtrans._move_key(c.relation) = '{ctid}' THEN 'the table has no key' END), ''), NULL
      FROM unnest(columns) c LEFT JOIN unnest(c.srids) s(srid) ON true
      LEFT JOIN pgtrans._move_routes(columns, target_srid, source_srid, named_set, heights) r ON r.srid = s.srid
-     LEFT JOIN pgtrans.parameter_set p ON p.id = (r.recipe #>> '{set,id}')::integer
+     CROSS JOIN pgtrans._referenced(r.recipe -> 'set') p
      WHERE (SELECT relkind FROM pg_class WHERE oid = c.relation) = 'r' ORDER BY 2, 4)
     UNION ALL
     SELECT 'space', 'the database', NULL, NULL, NULL, NULL, size,

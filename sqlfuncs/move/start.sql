@@ -179,7 +179,7 @@ BEGIN
     PERFORM pgtrans._refuse_obstacles(jsonb_agg(o), 'start the move')
     FROM pgtrans._start_obstacles(members, columns, target_srid, source_srid, parameter_set, heights) o;
     INSERT INTO pgtrans.move (name, target_srid, source_srid, heights, routes, scope, schemas, tables, baseline, search_path)
-    SELECT move_name, target_srid, source_srid, heights, jsonb_object_agg(srid, recipe), scope,
+    SELECT move_name, target_srid, source_srid, heights, jsonb_object_agg(srid, pgtrans._settle(recipe)), scope,
            ARRAY(SELECT DISTINCT schema::regnamespace::text FROM pgtrans._described(members) ORDER BY 1), tables::regclass[]::text[],
            pgtrans._baseline(members, scope), search_path
     FROM pgtrans._move_routes(columns, target_srid, source_srid, parameter_set, heights) RETURNING * INTO move;

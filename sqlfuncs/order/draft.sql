@@ -194,11 +194,11 @@ BEGIN
     PERFORM pgtrans._require_unique(source_table, key, pgtrans._path_of(c)) WHERE key_columns IS NOT NULL;
     source_srid := pgtrans._source_srid(c, pgtrans._source_typmod(c));
     IF source_srid IS NOT NULL THEN
-        c.recipe := pgtrans._recipe(source_srid, target_srid, parameter_set, c.heights, c.inverse);
+        c.recipe := pgtrans._settle(pgtrans._recipe(source_srid, target_srid, parameter_set, c.heights, c.inverse));
         PERFORM pgtrans._preview(c, source_srid);
     ELSE
         PERFORM pgtrans._system(target_srid),
-                CASE WHEN parameter_set IS NOT NULL THEN pgtrans._set(parameter_set) END,
+                pgtrans._require_set(parameter_set),
                 CASE WHEN c.heights NOT IN ('', 'keep', 'ellipsoidal') THEN pgtrans._height_set(c.heights) END;
     END IF;
     RETURN c;

@@ -4,12 +4,12 @@
 CREATE OR REPLACE FUNCTION pgtrans.convert_table(
     source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
     target_column text DEFAULT NULL, target_table text DEFAULT NULL, heights text DEFAULT NULL, inverse boolean DEFAULT false,
-    key_columns text[] DEFAULT NULL)
+    key_columns text[] DEFAULT NULL, epoch double precision DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql AS $$
 BEGIN
     RETURN pgtrans._convert_table(pgtrans._into_table(
-        pgtrans._draft('convert', source_table, target_srid, parameter_set, source_column, target_column, heights, inverse,
+        pgtrans._draft('convert', source_table, target_srid, pgtrans._at_epoch(parameter_set, epoch), source_column, target_column, heights, inverse,
                        pg_catalog.current_setting('search_path'), key_columns),
         target_table, pg_catalog.to_regclass(target_table), pg_catalog.current_schema()));
 END
@@ -20,12 +20,12 @@ COMMENT ON FUNCTION pgtrans.convert_table IS
 CREATE OR REPLACE FUNCTION pgtrans.watch(
     source_table regclass, target_srid integer, parameter_set text DEFAULT NULL, source_column text DEFAULT NULL,
     target_column text DEFAULT NULL, heights text DEFAULT NULL, inverse boolean DEFAULT false, notify text DEFAULT NULL,
-    target_table text DEFAULT NULL)
+    target_table text DEFAULT NULL, epoch double precision DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql AS $$
 BEGIN
     RETURN pgtrans._watch(pgtrans._into_table(
-        pgtrans._draft('watch', source_table, target_srid, parameter_set, source_column, target_column, heights, inverse,
+        pgtrans._draft('watch', source_table, target_srid, pgtrans._at_epoch(parameter_set, epoch), source_column, target_column, heights, inverse,
                        pg_catalog.current_setting('search_path')),
         target_table, pg_catalog.to_regclass(target_table), pg_catalog.current_schema()), notify);
 END

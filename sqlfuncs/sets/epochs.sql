@@ -65,6 +65,14 @@ LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
     SELECT pgtrans._with_epoch(pgtrans._set(coalesce(plain, name)), epoch) FROM pgtrans._split_epoch(name)
 $$;
 
+-- Checks what can be checked of a name, which may be NULL, before the source system is known.
+CREATE OR REPLACE FUNCTION pgtrans._require_set(name text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pgtrans._set_at(name) FROM pgtrans._split_epoch(name) WHERE plain IS NOT NULL;
+END
+$$;
+
 -- The set that an element of "parts" names. At an epoch it is a plain Helmert set.
 CREATE OR REPLACE FUNCTION pgtrans._part(part jsonb) RETURNS pgtrans.parameter_set
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$

@@ -9,6 +9,7 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
       AND (w.target_srid, w.parameter_set, w.inverse) IS NOT DISTINCT FROM (ordered.target_srid, ordered.parameter_set, ordered.inverse)
       AND w.heights IN (ordered.heights, coalesce(nullif(ordered.heights, ''), 'keep'))
       AND (w.recipe -> 'set' = ordered.recipe -> 'set') IS NOT FALSE
+      AND (w.recipe IS NULL OR ordered.recipe IS NULL OR w.recipe -> 'height_set' IS NOT DISTINCT FROM ordered.recipe -> 'height_set')
 $$;
 
 -- Gives a locked table the triggers that it lacks, and records them.
