@@ -76,7 +76,7 @@ ALTER TABLE pgtrans.adjustment_residual
     ADD removed boolean;
 COMMENT ON COLUMN pgtrans.adjustment_residual.observed IS 'The value as measured, in metres or the unit of angles.';
 COMMENT ON COLUMN pgtrans.adjustment_residual.angle_residual IS 'The residual of an angle in its unit. The other columns give it in metres across the sight.';
-COMMENT ON COLUMN pgtrans.adjustment_residual.ep IS 'The effect on position: how far the points would move against each other without this observation.';
+COMMENT ON COLUMN pgtrans.adjustment_residual.ep IS 'The effect on position: how far the adjusted value would move without this observation, in metres.';
 COMMENT ON COLUMN pgtrans.adjustment_residual.removed IS 'Snooping took it out. The residual is then its whole error.';
 
 CREATE TABLE pgtrans.adjustment_group (

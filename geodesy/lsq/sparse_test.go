@@ -98,7 +98,8 @@ func TestSolverFollowsChangesOfTheProblem(t *testing.T) {
 func TestTileEqualsThePortableOne(t *testing.T) {
 	values := make([]float64, 200)
 	for i := range values {
-		values[i] = float64(i*i%23 - 11)
+		// The products are exact, fused or not. The sums round, and so show their order.
+		values[i] = math.Ldexp(float64(float32(math.Sin(float64(i)))), i%7)
 	}
 	var got, want tile
 	starts := [tileRows]int{3, 50, 7, 7}

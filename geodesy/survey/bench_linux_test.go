@@ -29,3 +29,15 @@ func BenchmarkPlaneNetwork(b *testing.B) {
 		})
 	}
 }
+
+func BenchmarkRefusalOfLoosePoints(b *testing.B) {
+	f := village("A", "B").measure(distance, "A", "B")
+	for i := range 20_000 {
+		f.add(survey.Observation{Kind: distance, From: "A", To: fmt.Sprint(i), Value: 10})
+	}
+	for b.Loop() {
+		if _, err := survey.Adjust(b.Context(), f.Network, survey.Options{}); err == nil {
+			b.Fatal("one distance locates a point")
+		}
+	}
+}

@@ -36,7 +36,7 @@ func (a *adjustment) readCovariances() error {
 			links[c.First], links[c.Second] = append(links[c.First], c.Second), append(links[c.Second], c.First)
 		}
 	}
-	place := make(map[int]int, len(links))
+	place, elements := make(map[int]int, len(links)), 0
 	for k := range a.equations {
 		if links[k] == nil || a.equations[k].block != nil {
 			continue
@@ -52,6 +52,9 @@ func (a *adjustment) readCovariances() error {
 		}
 		if len(b.members) > MaxCorrelated {
 			return fmt.Errorf("covariances link the %s with %d other observations, and the limit is %d in all", a.describe(&a.equations[k]), len(b.members)-1, MaxCorrelated)
+		}
+		if elements += len(b.members) * len(b.members); elements > MaxCovariances {
+			return fmt.Errorf("the covariance matrices have more than the limit of %d elements, with their zeros", MaxCovariances)
 		}
 		b.covariance = mat.NewSymDense(len(b.members), nil)
 		for n, member := range b.members {

@@ -42,6 +42,6 @@ type DivergenceError struct {
 }
 
 func (e *DivergenceError) Error() string {
-	return fmt.Sprintf("the adjustment does not converge; the worst is the %s, which is %.3f m off: look for a misnamed point or the wrong unit of angles",
+	return fmt.Sprintf("the adjustment does not converge; the worst is the %s, which is %.3f m off: look for a misnamed point, swapped east and north, or the wrong unit of angles",
 		e.Worst, math.Abs(e.Worst.Misclosure*e.Worst.Lever))
 }

@@ -84,8 +84,10 @@ type verdict struct {
 	rival *complex128
 }
 
-// In metres: noise is the misfit that tells nothing, and places that are less than apart are one.
-const noise, apart = 0.03, 0.6
+// In metres: noise is the misfit that tells nothing. Places that are less than
+// apart are one, unless the misfit rises by ridge between them, as it does where
+// two distances meet just beside their base.
+const noise, apart, ridge = 0.03, 0.6, 0.003
 
 // differ reports whether two misfits tell a right layout from a wrong one,
 // even if a node in it is off by apart.
@@ -93,18 +95,21 @@ func differ(a, b float64) bool { return max(a, b) > 10*min(a, b)+3*apart }
 
 // judge sums the misfits and not their squares, so that a blunder is outvoted.
 func judge(candidates []complex128, loci []locus) (v verdict, found bool) {
+	misfit := func(p complex128) (sum float64) {
+		for _, l := range loci {
+			sum += l.misfit(p)
+		}
+		return sum
+	}
 	misfits := make([]float64, len(candidates))
 	v.misfit = math.Inf(1)
 	for k, p := range candidates {
-		for _, l := range loci {
-			misfits[k] += l.misfit(p)
-		}
-		if misfits[k] < v.misfit {
+		if misfits[k] = misfit(p); misfits[k] < v.misfit {
 			v.at, v.misfit, found = p, misfits[k], true
 		}
 	}
 	for k, p := range candidates {
-		if misfits[k] < 2*v.misfit+noise && cmplx.Abs(p-v.at) > 20*v.misfit+apart {
+		if misfits[k] < 2*v.misfit+noise && (cmplx.Abs(p-v.at) > 20*v.misfit+apart || misfit((p+v.at)/2) > 2*misfits[k]+ridge) {
 			v.rival = &candidates[k]
 		}
 	}

@@ -80,8 +80,8 @@ type Residual struct {
 	Misclosure float64
 	// Lever turns the unit into metres. For an angle it is the length of the sight.
 	Lever float64
-	// Effect is EP = (1 − r)·GrossError, in metres: how far the points would move
-	// against each other if the observation were left out.
+	// Effect is EP = (1 − r)·GrossError, in metres: how far the adjusted value would
+	// move if the observation were left out. A setup's parameters take a part of that.
 	Effect float64
 	// Removed says that snooping took it out. Its residual is then the whole
 	// error, and its test the one that it failed.

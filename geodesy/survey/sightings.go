@@ -55,6 +55,8 @@ type sightings struct {
 	seen       [][]sighting
 	linked     [][]int
 	conditions map[int][]*equation
+	// woken measures the work of all sketches so far.
+	woken int
 }
 
 func pairOf(i, j int) [2]int { return [2]int{min(i, j), max(i, j)} }

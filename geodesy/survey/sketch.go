@@ -61,7 +61,7 @@ func newSketch(s *sightings, scaled, northed bool) *sketch {
 func (s *sketch) has(node int) bool { _, known := s.at[node]; return known }
 
 func (s *sketch) wake(node int) {
-	if !s.has(node) {
+	if s.woken++; !s.has(node) {
 		s.fresh.add(node)
 	}
 }

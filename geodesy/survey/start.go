@@ -36,6 +36,8 @@ func (a *adjustment) startPlan(ctx context.Context) error {
 		ground = seeds[0].sketch(all)
 	}
 	never := func() bool { return false }
+	// Thousands of loose points at one station would each draw all the others in vain.
+	patience := 2_000_000 + 50*len(seeds)
 	for joined := true; joined; {
 		ground.grow(ctx, never)
 		joined = false
@@ -46,13 +48,15 @@ func (a *adjustment) startPlan(ctx context.Context) error {
 			if k > 0 && (seed.scaled != seeds[k-1].scaled || seed.northed != seeds[k-1].northed) {
 				clear(tried) // another kind of sketch may get further
 			}
-			if done := func(node int) bool { return ground.has(node) || tried[node] }; done(seed.from) && done(seed.to) || ctx.Err() != nil {
+			if done := func(node int) bool { return ground.has(node) || tried[node] }; done(seed.from) && done(seed.to) || patience < 0 || ctx.Err() != nil {
 				continue
 			}
+			before := all.woken
 			if part := seed.sketch(all); ground.join(ctx, part) {
 				joined = true
 				ground.grow(ctx, never)
 			} else {
+				patience -= all.woken - before
 				for _, node := range part.placed {
 					tried[node] = true
 				}

@@ -27,6 +27,8 @@ const (
 	MaxObservations = 2_000_000
 	// MaxCorrelated is the size of one covariance matrix.
 	MaxCorrelated = 1000
+	// MaxCovariances counts the elements of all matrices, with their zeros.
+	MaxCovariances = 10_000_000
 )
 
 // Angle units, in radians.

@@ -137,6 +137,48 @@ func TestNamesDefectsAndLoosePoints(t *testing.T) {
 	}
 }
 
+// A stone 0.2 m beside a base of 10 m is as far from its ends as one on the other side.
+func TestTwoPositionsMayBeClose(t *testing.T) {
+	f := &field{truth: map[string]geodesy.Point{"A": {}, "B": {X: 10}, "C": {X: 4, Y: 8}, "P": {X: 4, Y: 0.2}}}
+	f.give(survey.Fixed, "A", "B", "C").measure(distance, "P", "A", "B")
+	if _, err := survey.Adjust(t.Context(), f.Network, survey.Options{}); err == nil || !strings.Contains(err.Error(), "fit two positions") {
+		t.Errorf("got %v", err)
+	}
+	near(t, "largest error with a third distance", f.largestError(f.measure(distance, "P", "C").adjust(t, survey.Options{})), 0, 1e-6)
+}
+
+func TestMirroredControlNeverPasses(t *testing.T) {
+	random, diverged := rand.New(rand.NewPCG(12, 12)), 0
+	for range 50 {
+		f := village()
+		f.truth["P"] = geodesy.Point{X: 1000 + 400*random.Float64(), Y: 2000 + 500*random.Float64()}
+		f.polar("P", "A", "B", "C").give(survey.Fixed, "A", "B", "C")
+		for i, p := range f.Points {
+			f.Points[i].Position.X, f.Points[i].Position.Y = p.Position.Y, p.Position.X
+		}
+		if r, err := survey.Adjust(t.Context(), f.Network, survey.Options{}); err != nil && strings.Contains(err.Error(), "swapped east and north") {
+			diverged++
+		} else if err != nil || r.Summary.S0 < 100 {
+			t.Errorf("got %v, %v", r, err)
+		}
+	}
+	if diverged == 0 {
+		t.Error("none diverges, so the hint is not tested")
+	}
+}
+
+func TestLimitsTheCovariancesInAll(t *testing.T) {
+	f := village("A")
+	for k := range survey.MaxCovariances/survey.MaxCorrelated + 2 {
+		if f.measure(survey.HeightDifference, "A", "B"); k%survey.MaxCorrelated > 0 {
+			f.Covariances = append(f.Covariances, survey.Covariance{First: k - 1, Second: k, Value: 1e-6})
+		}
+	}
+	if _, err := survey.Adjust(t.Context(), f.Network, survey.Options{}); err == nil || !strings.Contains(err.Error(), "limit of 10000000 elements") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestFreeNetworkKeepsItsShapeAndMovesItsDatumPointsLeast(t *testing.T) {
 	f := hybrid(survey.Datum, rand.New(rand.NewPCG(9, 9)))
 	before := f.adjust(t, survey.Options{})
