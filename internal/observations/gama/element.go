@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -31,10 +32,27 @@ func (e *element) fail(format string, args ...any) {
 	}
 }
 
+func (e *element) checkAttributes() {
+	if len(e.attributes) > maxAttributes {
+		e.fail("passes the limit of %d attributes", maxAttributes)
+		return
+	}
+	for k, a := range e.attributes {
+		switch known := grammar[e.name].attributes; {
+		case known != nil && a.Name.Space == "" && a.Name.Local != "extern" && !slices.Contains(known, a.Name.Local):
+			e.fail("has no attribute %.40q, only %s", a.Name.Local, strings.Join(known, ", "))
+		case len(a.Value) > maxValue:
+			e.fail("passes the limit of %d bytes in %.40q", maxValue, a.Name.Local)
+		case slices.ContainsFunc(e.attributes[:k], func(b xml.Attr) bool { return b.Name == a.Name }):
+			e.fail("has %.40q twice", a.Name.Local)
+		}
+	}
+}
+
 // text is empty for an attribute that is not there.
 func (e *element) text(name string) string {
 	for _, a := range e.attributes {
-		if a.Name.Local == name {
+		if a.Name == (xml.Name{Local: name}) {
 			return strings.TrimSpace(a.Value)
 		}
 	}

@@ -29,6 +29,8 @@ const (
 	maxPoints      = 1_000_000
 	// maxElement bounds the bytes of one tag or text, and so the decoder's memory.
 	maxElement = 16 << 20
+	// The attributes of a tag are read again for each observation within it.
+	maxAttributes, maxValue = 50, 1000
 )
 
 // File is the network of a file.
@@ -130,10 +132,8 @@ func (r *reader) token(token xml.Token) error {
 		} else if !slices.Contains(grammar[parent.name].children, e.name) {
 			return fmt.Errorf("<%s> cannot hold <%.40s>", parent.name, e.name)
 		}
-		for _, a := range t.Attr {
-			if known := grammar[e.name].attributes; known != nil && a.Name.Space == "" && a.Name.Local != "extern" && !slices.Contains(known, a.Name.Local) {
-				return fmt.Errorf("<%s> has no attribute %.40q, only %s", e.name, a.Name.Local, strings.Join(known, ", "))
-			}
+		if e.checkAttributes(); e.err != nil {
+			return e.err
 		}
 		r.open = append(r.open, e)
 		r.start(e, parent)
