@@ -91,6 +91,17 @@ func TestAdjustSurveyReducesWhatWasMeasured(t *testing.T) {
 		"high|SRID=25832;POINT(500000 5500999.5)\nplane|SRID=25832;POINT(500000 5501000)\nsea|SRID=25832;POINT(500000 5500999.6)")
 }
 
+func TestAdjustSurveyTakesTheSecondFaceAndNoUnreducedVectors(t *testing.T) {
+	db := servedDatabase(t)
+	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom) VALUES ('fixed', 'A', 'SRID=25832;POINT(500000 5500000 0)'), ('fixed', 'B', 'SRID=25832;POINT(500000 5500100 0)');
+		INSERT INTO pgtrans.observation (survey, setup, point, direction, zenith, distance) VALUES
+			('faces', 'A', 'B', 0, 100, 100), ('faces', 'A', 'east', 300, 300, 10), ('faces', 'A', 'west', 100, 300, 10), ('faces', 'A', 'west', 300, 100, 10);
+		INSERT INTO pgtrans.observation (survey, setup, point, dx, dy, dz) VALUES ('gnss', 'A', 'C', 10, 20, 30)`)
+	db.run(`pgtrans.adjust_survey('faces', 'faces', 'fixed', reduce => false)`)
+	db.want(`SELECT ST_AsText(ST_Force2D(geom), 3) FROM pgtrans.point WHERE name IN ('east', 'west') ORDER BY name`, "POINT(500010 5500000)\nPOINT(499990 5500000)")
+	db.wantError(`CALL pgtrans.wait(pgtrans.adjust_survey('gnss', 'gnss', 'fixed', reduce => false))`, "need reduce => true")
+}
+
 func TestWayBackKeepsMeasurements(t *testing.T) {
 	db := cloneDatabase(t, cluster, pgtransTemplate)
 	db.exec(`INSERT INTO pgtrans.observation (survey, setup, point, height_difference) VALUES ('levelling', 'A', 'B', 1)`)

@@ -15,9 +15,6 @@ import (
 	"github.com/pgtrans/pgtrans/repository"
 )
 
-// maxCovariances limits the elements of all matrices of a survey.
-const maxCovariances = 10_000_000
-
 // fieldBook is a survey as it stands in the database.
 type fieldBook struct {
 	survey.Network
@@ -40,6 +37,9 @@ func Survey(ctx context.Context, store repository.Store, job *repository.Claimed
 	system, control, err := b.readPoints(ctx, store, job)
 	if err != nil {
 		return none, err
+	}
+	if !b.Reduce && system.Kind() != geodesy.Local && slices.ContainsFunc(b.Observations, func(o survey.Observation) bool { return o.Kind == survey.VectorX }) {
+		return none, fmt.Errorf("the GNSS vectors of survey %q are geocentric, so they need reduce => true", b.Survey.Survey)
 	}
 	options := b.Options()
 	if options.Geoid, err = fitjob.HeightSet(ctx, store, b.ControlHeights); err != nil {
@@ -89,6 +89,12 @@ func (b *fieldBook) readObservations(ctx context.Context, store repository.Store
 				return fmt.Errorf("setup %q stands on both %q and %q. Name the same station in all its rows", m.Setup, stations[m.Setup], o.From)
 			}
 		}
+		if kind == survey.Zenith && o.Value > math.Pi {
+			// The row is read in the second face. Its direction, if it has one, is its first value.
+			if k, found := slices.BinarySearch(b.rows, m.ID); found && b.Observations[k].Kind == survey.Direction {
+				b.Observations[k].Value = math.Mod(b.Observations[k].Value+math.Pi, 2*math.Pi)
+			}
+		}
 		b.Observations, b.rows = append(b.Observations, o), append(b.rows, m.ID)
 		return nil
 	})
@@ -97,8 +103,8 @@ func (b *fieldBook) readObservations(ctx context.Context, store repository.Store
 func (b *fieldBook) readCovariances(ctx context.Context, store repository.Store) error {
 	covered, elements := map[int64]bool{}, 0
 	return store.EachObservationCovariance(ctx, b.Survey.Survey, func(id int64, rows []int64, matrix [][]float64) error {
-		if elements += len(matrix) * len(matrix); elements > maxCovariances {
-			return fmt.Errorf("the covariance matrices of survey %q have more than the limit of %d elements", b.Survey.Survey, maxCovariances)
+		if elements += len(matrix) * len(matrix); elements > survey.MaxCovariances {
+			return fmt.Errorf("the covariance matrices of survey %q have more than the limit of %d elements", b.Survey.Survey, survey.MaxCovariances)
 		}
 		var members []int
 		for _, row := range rows {
