@@ -141,7 +141,8 @@ func wholeSurveyExample(t *testing.T) workedExample {
 		note: `The local coordinates are one line with a free scale, and are adjusted together with the control points and the straight boundaries.
 Taken as independent, they leave the residuals at the control points, so the result lacks the up to 8 mm by which the source's distribution and lines move the points.
 A covariance matrix carries the residuals into the neighbourhood. Here the errors have the source's sigma of 1 cm, and a correlation of exp(−d/100 m) at the distance d,
-where 100 m is the extent of the survey. The source documents no such matrix.`,
+where 100 m is the extent of the survey. The source has no such matrix: it distributes the residuals by multiquadric interpolation, as 9.2 does,
+and no adjustment of independent coordinates repeats that step.`,
 		sql: `CALL load('9.3 control', :'example'::jsonb -> 'target', 31467);
 INSERT INTO pgtrans.observation (survey, setup, point, ordinate, abscissa, length_sigma)
 SELECT '9.3', 'local', key, (value -> 0)::float8, (value -> 1)::float8, 0.01 FROM jsonb_each(:'example'::jsonb -> 'source');
