@@ -32,7 +32,7 @@ ALTER TABLE pgtrans.job DROP move_id;
 ALTER TABLE pgtrans.job_chunk DROP conversion_id, DROP stage, DROP step_id;
 CREATE INDEX job_chunk_next ON pgtrans.job_chunk (job_id, (kind <> 'start'), id);
 
-ALTER TYPE pgtrans._layout DROP ATTRIBUTE source_value, DROP ATTRIBUTE source_size, DROP ATTRIBUTE row_version,
+ALTER TYPE pgtrans._layout DROP ATTRIBUTE source_value, DROP ATTRIBUTE source_size, DROP ATTRIBUTE guarded,
     DROP ATTRIBUTE target_key, DROP ATTRIBUTE same_key;
 ALTER TYPE pgtrans._write_request DROP ATTRIBUTE claimed_keys;
 ALTER TYPE pgtrans._batch DROP ATTRIBUTE step_request, DROP ATTRIBUTE turn_request;

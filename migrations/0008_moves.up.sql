@@ -86,7 +86,7 @@ CREATE INDEX job_chunk_conversion ON pgtrans.job_chunk (conversion_id);
 ALTER TYPE pgtrans._layout
     ADD ATTRIBUTE source_value text,    -- what the daemon transforms of t
     ADD ATTRIBUTE source_size text,
-    ADD ATTRIBUTE row_version text,     -- the columns relation, tid and version of t
+    ADD ATTRIBUTE guarded boolean,      -- a write asks whether t is still the version that was read
     ADD ATTRIBUTE target_key text[],    -- the names of the key's columns in the target table
     ADD ATTRIBUTE same_key text;        -- row r of the target table belongs to t
 

@@ -42,14 +42,16 @@ func (r *Rows) Results(bytes int) *Results {
 // Add gives row i its result. It copies geometry.
 func (r *Results) Add(i int, geometry []byte, status string, residual pgtype.Float8, set pgtype.Int4) {
 	this := likeness{len(geometry), status, set}
-	r.alike = residual.Valid && (r.keys.length == 0 || r.alike && this == r.likeness && r.tids.endsBelow(r.rows.tids[i]))
+	r.alike = residual.Valid && r.rows.tids != nil && (r.keys.length == 0 || r.alike && this == r.likeness && r.tids.endsBelow(r.rows.tids[i]))
 	r.likeness = this
 	r.keys.add(r.rows.keys[i])
 	if r.rows.relations != nil {
 		r.relations.add(r.rows.relations[i])
 	}
-	r.tids.add(r.rows.tids[i])
-	r.versions.add(r.rows.versions[i])
+	if r.rows.tids != nil {
+		r.tids.add(r.rows.tids[i])
+		r.versions.add(r.rows.versions[i])
+	}
 	r.geometries.add(geometry)
 	r.statuses.addText(status)
 	r.residuals.addFloat(residual)

@@ -27,7 +27,9 @@ CREATE OR REPLACE FUNCTION pgtrans._read_fields(layout pgtrans._layout, request 
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     fields jsonb := to_jsonb(layout) || jsonb_build_object('size', layout.source_size,
-        'relations', CASE WHEN layout.plain THEN 'NULL::oid[]' ELSE 'pg_catalog.array_agg(relation)' END);
+        'row_version', CASE WHEN layout.guarded THEN 't.tableoid AS relation, t.ctid AS tid, t.xmin AS version,' END,
+        'versions', CASE WHEN layout.plain OR NOT layout.guarded THEN 'NULL::oid[], ' ELSE 'pg_catalog.array_agg(relation), ' END
+                 || CASE WHEN layout.guarded THEN 'pg_catalog.array_agg(tid), pg_catalog.array_agg(version)' ELSE 'NULL::tid[], NULL::xid[]' END);
 BEGIN
     IF in_range IS NOT NULL THEN
         RETURN fields || jsonb_build_object('key', layout.key_text, 'tables', layout.source_table || ' t', 'selection', in_range,
@@ -45,8 +47,8 @@ LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN pgtrans._fill($sql$
         SELECT {{full}}, NULL::text[], pg_catalog.array_agg(key), pg_catalog.array_agg(CASE WHEN NOT (finished OR large) THEN source::bytea END),
-               {{relations}}, pg_catalog.array_agg(tid), pg_catalog.array_agg(version), pg_catalog.array_agg(finished), pg_catalog.array_agg(large)
-        FROM (SELECT {{key}} AS key, {{source_value}} AS source, {{row_version}},
+               {{versions}}, pg_catalog.array_agg(finished), pg_catalog.array_agg(large)
+        FROM (SELECT {{key}} AS key, {{source_value}} AS source, {{row_version}}
                      {{finished}} AS finished, NOT {{finished}} AND {{size}} > 16384 AS large
               FROM {{tables}} {{selection}}) s$sql$,
         pgtrans._read_fields(layout, request, in_range));
@@ -102,10 +104,10 @@ BEGIN
     END IF;
     statement := pgtrans._measured_read(layout, request,
         size => 'CASE WHEN {{finished}} THEN 0 ELSE {{size}} END',
-        columns => '{{row_version}}, {{finished}} AS finished',
+        columns => '{{row_version}} {{finished}} AS finished',
         aggregates => $sql$
             pg_catalog.array_agg(CASE WHEN finished THEN NULL WHEN size > ($1).size_limit THEN '' ELSE source::bytea END),
-            {{relations}}, pg_catalog.array_agg(tid), pg_catalog.array_agg(version), pg_catalog.array_agg(finished), pg_catalog.array_agg(false)$sql$);
+            {{versions}}, pg_catalog.array_agg(finished), pg_catalog.array_agg(false)$sql$);
     PERFORM set_config('search_path', layout.search_path, true);
     EXECUTE statement INTO reply USING request;
     RETURN reply;

@@ -25,6 +25,12 @@ BEGIN
 END
 $$;
 
+CREATE OR REPLACE FUNCTION pgtrans._guard_snapshots(move pgtrans.move, watch pgtrans.conversion) RETURNS void
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    SELECT pgtrans._ddl(format('CREATE STATISTICS %1$s.%2$I ON (pgtrans._require_recent_snapshot(%3$L::regclass)) FROM %3$s',
+                               pgtrans._shadow_schema(move.id, 'new', 1), '~pgtrans_' || watch.id, watch.source_table))
+$$;
+
 -- The transactions whose snapshot may be older than a move's last turn, and so still need the guard.
 CREATE OR REPLACE FUNCTION pgtrans._older_transactions(move pgtrans.move) RETURNS text[]
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$

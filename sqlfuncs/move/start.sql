@@ -112,7 +112,7 @@ BEGIN
         key := pgtrans._key_of(c.source_table, c.key_columns);
         c.key_by_name := key.by_name;
         c.key_by_number := key.by_number;
-        PERFORM pgtrans._store_conversion(c);
+        PERFORM pgtrans._guard_snapshots(move, pgtrans._store_conversion(c));
     END LOOP;
 END
 $$;
@@ -140,20 +140,6 @@ BEGIN
     SELECT move.id, phase, pgtrans._rewritten(statement, '{}', '{}', 0), pgtrans._rewritten(statement, '{}', old_srids, move.target_srid)
     FROM pgtrans._attachments(members), LATERAL (VALUES ('detach', -rank, detach), ('attach', rank, attach), ('validate', rank, validate)) s(phase, place, statement)
     WHERE statement IS NOT NULL ORDER BY phase, place, object;
-END
-$$;
-
--- Gives one side's tables their trigger, and their guard against old snapshots.
-CREATE OR REPLACE FUNCTION pgtrans._arm_side(move pgtrans.move, of_successors boolean) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    watch pgtrans.conversion;
-BEGIN
-    FOR watch IN SELECT * FROM pgtrans._move_watches(move.id, of_successors) LOOP
-        PERFORM pgtrans._ddl(format('CREATE STATISTICS %s.%I ON (pgtrans._require_recent_snapshot(%L::regclass)) FROM %s',
-            pgtrans._shadow_schema(move.id, 'new', 1), '~pgtrans_' || watch.id, watch.source_table, watch.source_table));
-        PERFORM pgtrans._arm(watch);
-    END LOOP;
 END
 $$;
 
@@ -192,12 +178,12 @@ BEGIN
                            coalesce(source_srid, (SELECT mode() WITHIN GROUP (ORDER BY srids[1]) FROM unnest(columns)), target_srid))
     FROM (SELECT oid FROM pg_class WHERE oid = ANY (tables) AND relkind = 'r' ORDER BY oid::regclass::text) t;
     PERFORM pgtrans._store_steps(move, members, old_srids);
-    PERFORM pgtrans._arm_side(move, true);
+    PERFORM pgtrans._arm(w) FROM pgtrans._move_watches(move.id, true) w;
     UPDATE pgtrans._stored_conversion SET ended_at = clock_timestamp() WHERE id IN (SELECT id FROM pgtrans._move_watches(move.id, true));
 
     -- Editors wait from here to the commit.
     PERFORM pgtrans._lock_politely(tables, 'SHARE ROW EXCLUSIVE');
-    PERFORM pgtrans._arm_side(move, false);
+    PERFORM pgtrans._arm(w) FROM pgtrans._move_watches(move.id, false) w;
     IF (SELECT count(*) FROM pgtrans._moves_of(tables)) > 1 THEN
         RAISE object_in_use USING MESSAGE = 'another move of these tables has just started';
     END IF;

@@ -14,8 +14,11 @@ DECLARE
     status record;
 BEGIN
     SELECT backlog, clock_timestamp() - oldest_pending AS oldest, rows_failed, error, checking INTO status FROM pgtrans.move_status WHERE name = move.name;
-    IF status.error IS NOT NULL THEN
+    -- Upkeep takes some seconds to see that the cause of an error has gone.
+    IF status.error IS NOT NULL AND (queued_before < clock_timestamp() - interval '8 s' OR starts_with(status.error, 'job ')) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('cannot %s: %s', pgtrans._turn_name(move), status.error);
+    ELSIF status.error IS NOT NULL THEN
+        RETURN 'the end of an error: ' || status.error;
     ELSIF status.checking THEN
         RETURN 'a job that checks the rows';
     ELSIF status.oldest < queued_before THEN

@@ -71,10 +71,8 @@ BEGIN
     layout.has_key := pgtrans._key_compare(key, '=', 'u.key');
     layout.source_value := 't.' || layout.source || $sql$::@postgis@.geometry$sql$;
     layout.source_size := pgtrans._size_of('t.' || layout.source);
-    SELECT relkind = 'r' AND NOT relhassubclass,
-           CASE WHEN relkind IN ('r', 'p') THEN 't.tableoid AS relation, t.ctid AS tid, t.xmin AS version'
-                ELSE $sql$0::oid AS relation, '(0,1)'::tid AS tid, '0'::xid AS version$sql$ END
-    INTO layout.plain, layout.row_version FROM pg_class WHERE oid = c.source_table;
+    layout.guarded := true;
+    layout.plain := (SELECT relkind = 'r' AND NOT relhassubclass FROM pg_class WHERE oid = c.source_table);
     layout.search_path := pgtrans._path_of(c);
     IF key.operator_schemas[1] <> ANY (key.operator_schemas) THEN
         layout.search_path := concat_ws(', ', 'pg_catalog', array_to_string(key.operator_schemas, ', '), layout.search_path);

@@ -64,6 +64,7 @@ BEGIN
     END IF;
     layout.result_row := 'r';
     layout.finished := 'false';
+    layout.guarded := conversion.mode = 'watch';
     layout.target_key := coalesce(key.names, (layout.key).names);
     layout.same_key := pgtrans._same_key(layout, 't');
     IF conversion.mode = 'verify' THEN

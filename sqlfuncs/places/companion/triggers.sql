@@ -88,24 +88,28 @@ BEGIN
         old_key := pgtrans._queue_{{watch}}(old_key);
     END IF;
     IF new_key IS NOT NULL THEN
-        {{clear_new}};
+        UPDATE {{target_table}} r SET {{result}} = NULL, {{status}} = 'pending', {{residual}} = NULL, {{set_id}} = NULL WHERE {{same_row}};
+        IF NOT FOUND THEN
+            {{clear_new}};
+        END IF;
         new_key := pgtrans._queue_{{watch}}(new_key);
     END IF;
     RETURN NULL;
 END
 $body$;
 
+-- The function that queues looks up no name on the search_path, and setting one would take a tenth of the trigger's time.
 CREATE OR REPLACE FUNCTION pgtrans._companion_functions(conversion pgtrans.conversion, layout pgtrans._layout)
 RETURNS TABLE (name text, heading text, source text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN QUERY VALUES
-        ('_queue_' || conversion.id, '(text) RETURNS text SECURITY DEFINER SET search_path = pg_catalog, pg_temp',
+        ('_queue_' || conversion.id, '(text) RETURNS text SECURITY DEFINER',
          format('BEGIN INSERT INTO pgtrans.edit_queue (conversion_id, row_key) VALUES (%s, $1); RETURN $1; END', conversion.id)),
         (pgtrans._own_function(conversion),
          format('() RETURNS trigger SECURITY DEFINER SET search_path = %s %s', pgtrans._quoted_path(layout.search_path), pgtrans._key_settings(layout.key)),
          pgtrans._fill(pgtrans._follow_template(), pgtrans._trigger_fields(conversion, layout),
-             'target_key', 'r.' || array_to_string(layout.target_key, ', r.'),
+             'same_row', pgtrans._same_key(layout, 'NEW'), 'target_key', 'r.' || array_to_string(layout.target_key, ', r.'),
              'remove_old', pgtrans._clear_companion(layout, 'OLD', true), 'clear_new', pgtrans._clear_companion(layout, 'NEW', false)));
 END
 $$;
