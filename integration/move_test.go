@@ -2,10 +2,12 @@ package integration
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -103,7 +105,8 @@ func TestMoveCarriesEverything(t *testing.T) {
 
 	const plan = "SELECT concat_ws(' ', object, rows, source_srid, detail) FROM pgtrans.move_plan(25833) WHERE kind = $1"
 	op.want(plan, "", "obstacle")
-	op.want(plan, "column reg.parcel.place is of type geography", "left behind")
+	op.want(plan, "column reg.gauge.geom is generated, and not from a geometry that moves\n"+
+		"column reg.parcel.earlier is of type geometry[]\ncolumn reg.parcel.place is of type geography", "left behind")
 	wantText(t, op.text(plan, "column"), "reg.parcel.anchor 300 25832\n", "reg.sketch.geom 1 4258 declares no SRID; the table has no key")
 	wantText(t, op.text(plan, "review"), "function reg.square(bigint,integer) has the number 25832", "column reg.parcel.corner is generated", "publication register")
 	wantText(t, op.text(plan, "rebuilt"), "view reg.field_centre", "constraint title_parcel_fkey on reg.title", "index reg.parcel_shape")
@@ -120,7 +123,9 @@ func TestMoveCarriesEverything(t *testing.T) {
 	op.want("EXECUTE count", "300|25833")
 	op.want("SELECT DISTINCT ST_SRID(geom) FROM reg.overview", "25833")
 	op.wantError("TABLE reg.unfilled", "has not been populated")
+	op.want("SELECT DISTINCT ST_SRID(geom) FROM reg.in_degrees", "4258")
 	reader.want("SELECT count(*) FROM reg.parcel", "99")
+	reader.wantError(`TABLE pgtrans_move_1_old_2."parcel~"`, "permission denied")
 	wantSameLines(t, db.contents(asItIs), expected)
 	for _, stale := range []string{"reg.feature (geom)", "reg.sketch (geom)", `"Other ""Side"""."Buil ding" ("The Geom")`} {
 		op.wantError("INSERT INTO " + stale + " VALUES ('SRID=25832;POINT(700000 5600000)')")
@@ -131,7 +136,8 @@ func TestMoveCarriesEverything(t *testing.T) {
 	wantSameLines(t, db.contents(bits), original)
 	op.steer("cut_over")
 	op.steer("finish_move")
-	wantSameLines(t, db.schemaDump(), withSRID(dump, "25832", "25833"))
+	wantSameLines(t, db.schemaDump(), strings.NewReplacer("25833)[]", "25832)[]", "25833) GENERATED ALWAYS AS (public.st_setsrid", "25832) GENERATED ALWAYS AS (public.st_setsrid").
+		Replace(withSRID(dump, "25832", "25833")))
 	wantSameLines(t, db.contents(asItIs), expected)
 	op.want(`INSERT INTO "Other ""Side"""."Buil ding" DEFAULT VALUES RETURNING "Id"`, "215")
 	op.want("INSERT INTO reg.parcel (number) VALUES ('last') RETURNING id, (SELECT count(*) FROM reg.history)", "301|0")
@@ -234,16 +240,16 @@ func TestMoveNamesItsObstacles(t *testing.T) {
 		CREATE TABLE a (id integer PRIMARY KEY, geom spot); CREATE TABLE b OF shape; CREATE TABLE c (id integer PRIMARY KEY, geom geometry(Point, 31256));
 		CREATE TABLE d (LIKE c); CREATE TABLE holder (row d); ALTER TABLE d ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY; GRANT SELECT ON d TO PUBLIC;
 		CREATE TABLE e (geom geometry(Point, 31256)) PARTITION BY RANGE (ST_X(geom)); CREATE TABLE e1 PARTITION OF e DEFAULT;
-		SELECT pgtrans.watch('c', 31259, target_table => 'beside')`), db.newRole()
+		REVOKE DELETE ON c FROM CURRENT_USER; SELECT pgtrans.watch('c', 31259, target_table => 'beside')`), db.newRole()
 	other.exec("CREATE VIEW theirs AS TABLE d")
 	const obstacles = "SELECT object || ' ' || detail FROM pgtrans.move_plan(25833, source_srid => 31256) WHERE kind = 'obstacle'"
 	op.want(obstacles, strings.Join([]string{
 		"column public.a.geom has the domain public.spot, which fixes its SRID",
 		"column public.e.geom decides the partition of a row",
 		"column row of table public.holder depends on table public.d, and cannot be carried over",
-		"table public.b is a typed table", "table public.c is watched", "table public.d hides rows from its owner",
+		"table public.b is a typed table", "table public.c denies its owner a right that the copy needs", "table public.c is watched", "table public.d hides rows from its owner",
 		"view public.theirs belongs to role " + other.role}, "\n"))
-	op.wantError("SELECT pgtrans.start_move('m', 25833, source_srid => 31256)", "cannot start the move: column public.a.geom", "lists all 7 obstacles")
+	op.wantError("SELECT pgtrans.start_move('m', 25833, source_srid => 31256)", "cannot start the move: column public.a.geom", "lists all 8 obstacles")
 	if got := pgtransd(t, op.url, "", "move", "plan", "--to", "EPSG:25833"); got.code != 3 || !strings.Contains(got.stdout, "OBSTACLES\ncolumn public.a.geom") {
 		t.Errorf("move plan: %+v", got)
 	}
@@ -264,12 +270,15 @@ func TestMoveNamesItsObstacles(t *testing.T) {
 
 func TestDDLAfterTheStartIsAnObstacle(t *testing.T) {
 	db := newDatabase(t)
-	db.moveParcels(20, "CREATE VIEW seen AS TABLE parcel")
+	db.moveParcels(20, "CREATE VIEW seen AS TABLE parcel; CREATE TABLE twin AS TABLE parcel")
 	for _, c := range [][3]string{
 		{"ALTER TABLE parcel ADD more text", "ALTER TABLE parcel DROP more", "table public.parcel: has been changed"},
 		{"ALTER TABLE parcel RENAME id TO n; DELETE FROM parcel WHERE n = 1", "ALTER TABLE parcel RENAME n TO id", "has been changed"},
 		{"ALTER TABLE parcel RENAME TO lot", "ALTER TABLE lot RENAME TO parcel", "has been dropped"},
 		{"CREATE INDEX late ON parcel (note)", "DROP INDEX late", "index public.late: has been created"},
+		{"CREATE SCHEMA attic; ALTER TABLE twin SET SCHEMA attic; CREATE TABLE twin (LIKE attic.twin)", "DROP TABLE twin; ALTER TABLE attic.twin SET SCHEMA public",
+			"table public.twin: has been replaced"},
+		{`CREATE INDEX late ON pgtrans_move_1_new_1."twin~" (id)`, "DROP INDEX pgtrans_move_1_new_1.late", "table public.twin: differs from its copy"},
 		{"CREATE VIEW late AS TABLE seen", "DROP VIEW late", "view public.late: has been created"},
 		{"CREATE OR REPLACE VIEW seen AS SELECT * FROM parcel WHERE id > 5", "CREATE OR REPLACE VIEW seen AS TABLE parcel", "view public.seen: has been changed"},
 		{"GRANT SELECT ON seen TO PUBLIC", "REVOKE SELECT ON seen FROM PUBLIC", "the grants on public.seen"},
@@ -285,13 +294,15 @@ func TestDDLAfterTheStartIsAnObstacle(t *testing.T) {
 		wantText(t, db.text("SELECT object || ': ' || detail FROM pgtrans.move_plan(25833) WHERE kind = 'obstacle'"), c[2])
 		db.exec(c[1])
 	}
-	db.eventually("SELECT error FROM pgtrans.move_status", "NULL")
+	// It gets a copy of the guard against old snapshots.
+	db.exec("CREATE TABLE staging (LIKE parcel INCLUDING ALL); ALTER TABLE staging DROP geom")
 	db.steer("cut_over")
 	db.want("SELECT count(*), min(note), min(ST_SRID(geom)) FROM seen", "19|edited|25833")
 	db.exec("CREATE INDEX late ON parcel (note)")
 	db.wantError("CALL pgtrans.roll_back('m')", "index public.late: has been created since the cut-over")
 	db.steer("finish_move")
 	db.exec("DROP INDEX late")
+	db.want("SELECT count(*) FROM pg_statistic_ext", "0")
 }
 
 func TestOldSnapshotsGetAnError(t *testing.T) {
@@ -324,7 +335,7 @@ func TestLongReaderDelaysTheTurnAndNotTheEditors(t *testing.T) {
 	db.moveParcels(20, "")
 	reader, mover := db.another(), db.another()
 	reader.exec("BEGIN; SELECT FROM parcel")
-	db.wantError("CALL pgtrans.cut_over('m', '100 ms')", "timeout", fmt.Sprintf("pid %d", reader.conn.PgConn().PID()), "Nothing was changed")
+	db.wantError("CALL pgtrans.cut_over('m', '100 ms')", "timeout", fmt.Sprintf("pid %d", reader.conn.PgConn().PID()), "as they were")
 	done := make(chan error)
 	go func() { done <- mover.try("CALL pgtrans.cut_over('m')") }()
 	// Each would wait for as long as the reader does, if it queued behind a patient lock.
@@ -410,4 +421,59 @@ func TestCutOverInATransactionBlock(t *testing.T) {
 	db.exec("BEGIN; CALL pgtrans.cut_over('m'); CREATE OR REPLACE FUNCTION srid() RETURNS integer RETURN 25833; COMMIT")
 	db.want("SELECT DISTINCT ST_SRID(geom) = srid() FROM parcel", "t")
 	db.steer("finish_move")
+}
+
+func TestEditorCannotEvadeTheQueue(t *testing.T) {
+	db := newDatabase(t)
+	editor := db.newRole()
+	db.moveParcels(5, "GRANT ALL ON parcel TO "+editor.role)
+	editor.exec("SET pgtrans.writing = '2'; UPDATE parcel SET note = 'kept'")
+	db.steer("cut_over")
+	db.want("SELECT count(note) FROM parcel", "5")
+}
+
+func TestStatementsThatWaitForACutOver(t *testing.T) {
+	db := newDatabase(t)
+	db.moveParcels(5, "CREATE TABLE title (parcel integer REFERENCES parcel)")
+	loader, exporter := db.another(), db.another()
+	db.exec("BEGIN; CALL pgtrans.cut_over('m')")
+	loaded, exported := make(chan error), make(chan error)
+	go func() {
+		_, err := loader.conn.PgConn().CopyFrom(t.Context(), strings.NewReader("1\n"), "COPY title FROM STDIN")
+		loaded <- err
+	}()
+	go func() {
+		_, err := exporter.conn.PgConn().CopyTo(t.Context(), io.Discard, "/* mine */ COPY (TABLE parcel) TO STDOUT")
+		exported <- err
+	}()
+	db.eventually("SELECT count(*) FROM pg_locks WHERE NOT granted AND pid IN ($1, $2)", "2", loader.conn.PgConn().PID(), exporter.conn.PgConn().PID())
+	db.exec("COMMIT")
+	if err := <-loaded; err != nil {
+		t.Error(describe(err))
+	}
+	wantText(t, fmt.Sprint(<-exported), "was exchanged by a move")
+}
+
+func TestKeysWithSeveralSpellings(t *testing.T) {
+	db := newDatabase(t)
+	db.exec("CREATE EXTENSION citext; CREATE TABLE lot (name citext PRIMARY KEY, geom geometry(Polygon, 31256)); INSERT INTO lot SELECT 'a' || i, " + square("i") +
+		" FROM generate_series(1, 30) i; CREATE TABLE moved (LIKE lot INCLUDING ALL); INSERT INTO moved TABLE lot")
+	daemon := db.serve()
+	db.run("pgtrans.watch('lot', 25833, target_table => 'utm')")
+	db.run("pgtrans.start_move('m', 25833, tables => '{moved}')")
+	daemon.stop()
+	db.exec("UPDATE lot SET name = upper(name); UPDATE moved SET name = upper(name)")
+	daemon = db.serve("--log-level", "debug")
+	db.steer("cut_over")
+	db.eventually("SELECT count(*) FROM moved JOIN utm USING (name) WHERE moved.name::text LIKE 'A%' AND geom::bytea = geom_25833::bytea", "30")
+	db.eventually("SELECT count(*) FROM pgtrans.edit_queue", "0")
+	daemon.stop()
+	written := 0
+	for _, batch := range regexp.MustCompile(`msg=batch .* rows=(\d+)`).FindAllStringSubmatch(daemon.log(), -1) {
+		rows, _ := strconv.Atoi(batch[1])
+		written += rows
+	}
+	if written > 60 {
+		t.Errorf("%d rows were written for 60 edits", written)
+	}
 }

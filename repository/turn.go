@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
+	"slices"
 	"time"
 )
 
@@ -38,13 +39,12 @@ func (s *Successor) Join(results [][]byte) []byte {
 	if len(results) == 1 {
 		return results[0]
 	}
-	joined := make([]byte, 8*len(results))
-	for i, result := range results {
-		binary.BigEndian.PutUint32(joined[8*i:], uint32(len(joined)+1))
-		binary.BigEndian.PutUint32(joined[8*i+4:], uint32(len(result)))
-		joined = append(joined, result...)
+	table, start := []byte{}, 8*len(results)+1
+	for _, result := range results {
+		table = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(table, uint32(start)), uint32(len(result)))
+		start += len(result)
 	}
-	return joined
+	return append(table, slices.Concat(results...)...)
 }
 
 type stepRequest struct {

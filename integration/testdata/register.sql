@@ -22,6 +22,7 @@ CREATE TABLE parcel (
     corner geometry(Point, 25832) GENERATED ALWAYS AS (ST_StartPoint(ST_ExteriorRing(wkb_geometry))) STORED,
     label text GENERATED ALWAYS AS (upper(number)) STORED,
     place geography,
+    earlier geometry(Point, 25832)[] DEFAULT '{"SRID=25832;POINT(1 2)"}',
     note text DEFAULT 'reg.parcel geometry(Point,25832) {{stays}}'
 ) WITH (fillfactor = 90, toast.autovacuum_enabled = false);
 ALTER TABLE parcel DROP gone, ALTER note SET STORAGE EXTERNAL, ALTER note SET STATISTICS 7, ALTER kind SET (n_distinct = 2), ALTER note SET COMPRESSION pglz;
@@ -49,6 +50,7 @@ CREATE TABLE title (parcel integer REFERENCES parcel ON DELETE CASCADE, holder t
 INSERT INTO title VALUES (2, 'x');
 CREATE POLICY of_parcels ON title USING (parcel IN (SELECT id FROM parcel));
 CREATE RULE touch AS ON DELETE TO title DO ALSO UPDATE parcel SET note = 'no title' WHERE id = OLD.parcel;
+CREATE TABLE gauge (e float8, n float8, geom geometry(Point, 25832) GENERATED ALWAYS AS (ST_SetSRID(ST_Point(e, n), 25832)) STORED);
 CREATE TABLE history (parcel integer, operation text);
 CREATE FUNCTION remember() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO reg.history VALUES (coalesce(NEW.id, OLD.id), TG_OP); RETURN NULL; END $$;
 CREATE TRIGGER remember AFTER INSERT OR UPDATE OR DELETE ON parcel FOR EACH ROW EXECUTE FUNCTION remember();
@@ -66,13 +68,14 @@ CREATE TABLE "Other ""Side"""."Buil ding" (
 INSERT INTO "Other ""Side"""."Buil ding" (parcel, span, "The Geom") SELECT n, int4range(n, n + 1), ST_Force3D(square(n), 300) FROM generate_series(2, 41) n;
 CREATE RULE no_delete AS ON DELETE TO "Other ""Side"""."Buil ding" WHERE OLD."Id" < 0 DO INSTEAD NOTHING;
 ALTER TABLE "Other ""Side"""."Buil ding" REPLICA IDENTITY FULL;
+ALTER SEQUENCE "Other ""Side"""."Buil ding_Id_seq" AS integer;
 
 -- No key, twin rows, no declared SRID, and two systems.
 CREATE UNLOGGED TABLE sketch (note text, geom geometry);
 INSERT INTO sketch SELECT 'twin', square(n / 2) FROM generate_series(0, 19) n;
 INSERT INTO sketch VALUES ('degrees', 'SRID=4258;POINT(11.5 50.5)'), ('none', NULL), ('empty', 'SRID=25832;POINT EMPTY');
 
-CREATE TABLE mark (id integer, year integer, geom geometry(Point, 25832) NOT NULL, parcel integer REFERENCES parcel, PRIMARY KEY (id, year), CHECK (id > 0))
+CREATE TABLE mark (id integer, year integer, geom geometry(Point, 25832) NOT NULL, parcel integer REFERENCES parcel, PRIMARY KEY (id, year) WITH (fillfactor = 70), CHECK (id > 0))
 PARTITION BY RANGE (year);
 CREATE TABLE mark_old PARTITION OF mark FOR VALUES FROM (MINVALUE) TO (2000);
 CREATE TABLE mark_new (parcel integer, geom geometry(Point, 25832) NOT NULL, year integer NOT NULL, id integer NOT NULL, CONSTRAINT mark_id_check CHECK (id > 0))
@@ -108,6 +111,7 @@ CREATE RULE remove AS ON DELETE TO field_centre DO INSTEAD DELETE FROM parcel WH
 GRANT SELECT, UPDATE ON field_centre TO :reader WITH GRANT OPTION;
 COMMENT ON VIEW field IS 'fields';
 COMMENT ON COLUMN field_centre.geom IS 'centre';
+CREATE VIEW in_degrees AS SELECT ST_Transform(ST_Centroid(wkb_geometry), 4258)::geometry(Point, 4258) AS geom FROM field;
 CREATE MATERIALIZED VIEW overview AS SELECT id, geom FROM field_centre WHERE id < 20;
 CREATE UNIQUE INDEX ON overview (id);
 CREATE MATERIALIZED VIEW unfilled AS SELECT * FROM overview WITH NO DATA;

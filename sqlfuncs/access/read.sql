@@ -36,8 +36,10 @@ BEGIN
             'full', 'pg_catalog.count(*) >= ($1).row_limit', 'listed', 'false');
     END IF;
     RETURN fields || jsonb_build_object('key', 'u.key', 'selection', 'OFFSET 0', 'full', 'false', 'listed', 'true',
-        'tables', pgtrans._fill('(SELECT pg_catalog.unnest((SELECT ({{request}}).keys)) AS key) u JOIN {{source_table}} t ON {{has_key}}',
-                                fields, 'request', request));
+        'tables', pgtrans._fill('(SELECT pg_catalog.unnest((SELECT ({{request}}).keys)) AS key) u JOIN {{source_table}} t ON {{has_key}}'
+            -- Two spellings of one key, as of a citext, are both queued. An insert cannot take its row twice.
+            || CASE WHEN layout.same_key IS NOT NULL AND layout.guarded THEN ' AND {{key_text}} = u.key COLLATE pg_catalog."C"' ELSE '' END,
+            fields, 'request', request));
 END
 $$;
 

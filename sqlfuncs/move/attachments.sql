@@ -25,7 +25,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off @text_se
                concat(pg_get_statisticsobjdef(x.oid), '; ALTER STATISTICS ', name, ' OWNER TO ', stxowner::regrole,
                       '; ALTER STATISTICS ' || name || ' SET STATISTICS ' || nullif(stxstattarget, -1)), 'ANALYZE ' || stxrelid::regclass
         FROM dependant d JOIN pg_statistic_ext x ON (x.tableoid, x.oid) = (d.class, d.id), format('%s.%I', stxnamespace::regnamespace, stxname) name
-        WHERE NOT starts_with(stxname, '~pgtrans_')
+        WHERE x.oid NOT IN (SELECT id FROM pgtrans._snapshot_guards())
         UNION ALL
         -- PostgreSQL 14 has neither column lists nor row filters.
         SELECT 4, d.class, d.id, format('publication %I of %s', pubname, prrelid::regclass), '{}', pubowner,

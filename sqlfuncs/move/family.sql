@@ -121,36 +121,40 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
                   FROM pgtrans._described(members) WHERE class = 'pg_proc'::regclass AND id <> ALL (pgtrans._overloads(members))) n
 $$;
 
--- The server prints a cast that it has put on a list of strings itself, as for IN on a varchar. Read back, that would move
--- into the list and change the text of the definition. Left out, it is added as before.
-CREATE OR REPLACE FUNCTION pgtrans._without_list_casts(statement text) RETURNS text
+-- Sees to two kinds of cast, which only their opening bracket tells from others.
+-- - One that the server has put on a list of strings itself, as for IN on a varchar. Read back, it would move into the
+--   list and change the text of the definition. Left out, it is added as before.
+-- - One on ST_Transform, whose result stays in its system. A space hides its SRID from _rewritten.
+CREATE OR REPLACE FUNCTION pgtrans._with_casts_kept(statement text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
+    tokens CONSTANT text := $re$'[^']*'|"[^"]*"|[(]ARRAY[[]|[]][)]::text[[][]]|[.]st_transform[(]|, [0-9]+[)][)]::[^(]*[(][A-Za-z]+,[0-9]+[)]|[^]['"().,]+|.$re$;
     token text;
-    -- For each open bracket, whether it begins a list.
-    lists boolean[] := '{}';
+    openers text[] := '{}';
     result text := '';
 BEGIN
-    FOR token IN SELECT (regexp_matches(statement, $re$'[^']*'|"[^"]*"|[(]ARRAY[[]|[]][)]::text[[][]]|[^]['"(]+|.$re$, 'g'))[1] LOOP
-        result := result || CASE WHEN token = '])::text[]' AND lists[1] THEN '])' ELSE token END;
-        lists := CASE WHEN token IN ('[', '(ARRAY[') THEN (token <> '[') || lists WHEN starts_with(token, ']') THEN lists[2:] ELSE lists END;
+    FOR token IN SELECT (regexp_matches(statement, tokens, 'g'))[1] LOOP
+        result := result || CASE WHEN token = '])::text[]' AND openers[1] = '(ARRAY[' THEN '])'
+                                 WHEN token LIKE ', %' AND openers[1] = '.st_transform(' THEN regexp_replace(token, ',(?=[0-9])', ', ') ELSE token END;
+        openers := CASE WHEN token = '(ARRAY[' THEN ARRAY[token, '('] || openers WHEN token IN ('(', '[', '.st_transform(') THEN token || openers
+                        WHEN token IN (')', ']') THEN openers[2:] WHEN token = '])::text[]' OR token LIKE ', %' THEN openers[3:] ELSE openers END;
     END LOOP;
     RETURN result;
 END
 $$;
 
 -- Replaces names, and the SRIDs in type modifiers and in tests of ST_SRID, in a statement as the server prints it. Strings
--- stay as they are.
+-- and arrays of geometry stay as they are.
 CREATE OR REPLACE FUNCTION pgtrans._rewritten(statement text, names jsonb, old_srids integer[], target_srid integer) RETURNS text
 LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     word CONSTANT text := '(?:"(?:[^"]|"")*"|[A-Za-z_][A-Za-z0-9_$]*)';
     name CONSTANT text := word || '(?:[.]' || word || ')?';
     tokens CONSTANT text := concat_ws('|', $re$'(?:[^']|'')*'(?:::regclass)?$re$, name || '[(]?', word || '[.][*]', $re$[^'"A-Za-z_]+$re$,
-        word || '[.]geometry[(][A-Za-z]+,[0-9]+[)]', word || '[.]st_srid[(]' || name || '[)] = [0-9]+');
+        word || '[.]geometry[(][A-Za-z]+,[0-9]+[)](?:[[][]])?', word || '[.]st_srid[(]' || name || '[)] = [0-9]+');
 BEGIN
-    IF strpos(statement, '])::text[]') > 0 THEN
-        statement := pgtrans._without_list_casts(statement);
+    IF strpos(statement, '])::text[]') > 0 OR strpos(statement, '.st_transform(') > 0 THEN
+        statement := pgtrans._with_casts_kept(statement);
     END IF;
     RETURN (SELECT string_agg(CASE
                 WHEN names ? token THEN names ->> token

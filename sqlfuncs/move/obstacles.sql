@@ -28,6 +28,11 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         (reloftype <> 0, 'is a typed table', format('ALTER TABLE %s NOT OF;', r.oid::regclass)),
         (relforcerowsecurity AND row_security_active(r.oid), 'hides rows from its owner',
          format('Move as a role with BYPASSRLS, or until finish_move: ALTER TABLE %s NO FORCE ROW LEVEL SECURITY;', r.oid::regclass)),
+        (relkind = 'r' AND pgtrans._owns(r.oid) AND NOT (SELECT bool_and(has_table_privilege(r.oid, p)) FROM unnest('{SELECT,INSERT,DELETE}'::text[]) p),
+         'denies its owner a right that the copy needs', format('Until finish_move: GRANT SELECT, INSERT, DELETE ON %s TO %s;', r.oid::regclass, relowner::regrole)),
+        (relkind = 'r' AND relpersistence = 'p' AND relreplident <> 'f' AND EXISTS (SELECT FROM pg_publication WHERE puballtables AND pubdelete) AND NOT EXISTS (
+             SELECT FROM pg_index WHERE indrelid = r.oid AND indimmediate AND CASE relreplident WHEN 'd' THEN indisprimary ELSE indisreplident END),
+         'has no replica identity, so a publication of all tables bars deletes from its copy', format('ALTER TABLE %s REPLICA IDENTITY FULL;', r.oid::regclass)),
         (r.oid IN (SELECT srrelid FROM pg_subscription_rel), 'is filled by a subscription', 'Move the publisher, and subscribe anew.'),
         (r.oid IN (SELECT objoid FROM pg_seclabel WHERE classoid = 'pg_class'::regclass), 'has security labels', 'Remove them, and set them again after finish_move.'),
         (r.oid IN (SELECT tgrelid FROM pg_trigger WHERE tgisinternal AND tgenabled = 'D' AND tgconstrrelid <> 0), 'has a foreign key whose triggers are disabled',
@@ -87,6 +92,27 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     FROM jsonb_each(move.baseline) was FULL JOIN jsonb_each(pgtrans._baseline(members, move.scope)) now USING (key),
          CAST(move.baseline ->> '' <> 'pgtrans.move'::regclass::oid::text AS integer) restored
     WHERE key <> '' AND was.value -> restored IS DISTINCT FROM now.value -> restored AND NOT (starts_with(key, 'column ') AND (now.value IS NULL OR move.state = 'live'))
+$$;
+
+-- The tables that are no longer the ones that the move follows, or whose twins at rest have been tampered with.
+CREATE OR REPLACE FUNCTION pgtrans._mismatches(move pgtrans.move) RETURNS TABLE (object text, detail text, remedy text)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT 'table ' || table_name, CASE WHEN replaced THEN 'has been replaced by another table of its name' ELSE 'differs from its copy ' || target_table END,
+           CASE move.state WHEN 'live' THEN 'To roll back, undo that first.' ELSE 'Undo that, or cancel the move and start it again.' END
+    FROM pgtrans._move_watches(move.id) w JOIN pgtrans.move_table t ON t.id = w.move_table_id,
+         LATERAL (SELECT pgtrans._table_named(table_name) NOT IN (0, w.source_table)) r(replaced)
+    WHERE replaced OR move.state <> 'copying' AND pgtrans._table_named(table_name) <> 0 AND (
+        SELECT count(DISTINCT shape) > 1 FROM unnest(ARRAY[w.source_table, w.target_table]) side, concat_ws(' ',
+            ARRAY(SELECT (attname, atttypid, attnotnull) FROM pg_attribute WHERE attrelid = side AND NOT attisdropped ORDER BY attnum),
+            (SELECT count(*) FROM pg_index WHERE indrelid = side AND indisvalid),
+            (SELECT count(*) FROM pg_constraint WHERE conrelid = side AND contype IN ('p', 'u', 'x'))) shape)
+$$;
+
+-- All that has happened to a move's tables and bars a turn.
+CREATE OR REPLACE FUNCTION pgtrans._changes(move pgtrans.move, members pgtrans._member[]) RETURNS TABLE (object text, detail text, remedy text)
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    WITH drift AS MATERIALIZED (SELECT * FROM pgtrans._drift(move, members) ORDER BY object ~ '^the ', object)
+    TABLE drift UNION ALL SELECT * FROM pgtrans._mismatches(move) WHERE NOT EXISTS (TABLE drift)
 $$;
 
 -- Raises with the first of some obstacles, which are given as a JSON array.

@@ -6,14 +6,16 @@ RETURNS TABLE (object text, detail text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT format('column %s.%I', c.oid::regclass, attname), CASE
         WHEN c.relkind = 'f' THEN 'is in a foreign table'
-        WHEN base.oid <> '@postgis@.geometry'::regtype OR t.typelem <> 0 AND t.typcategory = 'A' THEN 'is of type ' || t.typname
+        WHEN base.oid <> '@postgis@.geometry'::regtype OR t.typelem <> 0 AND t.typcategory = 'A' THEN 'is of type ' || base.typname || CASE t.typcategory WHEN 'A' THEN '[]' ELSE '' END
+        WHEN attgenerated <> '' THEN 'is generated, and not from a geometry that moves'
         WHEN coalesce(srid, target_srid) = target_srid THEN 'is in the target system already'
         ELSE coalesce('is in SRID ' || srid, 'has no rows in the source system') END
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
     JOIN pg_type base ON base.oid = coalesce(nullif(t.typbasetype, 0), CASE t.typcategory WHEN 'A' THEN t.typelem END, t.oid),
          pgtrans._declared_srid(c.oid, attname, CASE base.typname WHEN 'geometry' THEN greatest(atttypmod, t.typtypmod) ELSE -1 END) srid
     WHERE (c.oid = ANY (tables) OR c.relkind = 'f' AND c.relnamespace IN (SELECT id FROM pgtrans._user_schemas() WHERE name = ANY (scope)))
-      AND base.typname IN ('geometry', 'geography', 'raster', 'topogeometry', 'box2d', 'box3d') AND attgenerated = '' AND NOT attisdropped
+      AND base.typname IN ('geometry', 'geography', 'raster', 'topogeometry', 'box2d', 'box3d') AND NOT attisdropped
+      AND (attgenerated = '' OR srid IS DISTINCT FROM target_srid AND c.relkind = 'r' AND c.oid NOT IN (SELECT relation FROM unnest(columns)))
       AND (c.oid, attname::text) NOT IN (SELECT relation, name FROM unnest(columns)) AND (c.relkind <> 'p' OR srid IS NOT NULL)
     UNION ALL
     SELECT 'schema ' || id::regnamespace, 'is a topology' FROM pgtrans._user_schemas() WHERE is_topology AND name = ANY (scope)
@@ -122,7 +124,7 @@ BEGIN
     RETURN QUERY
     SELECT 'obstacle', o.object, NULL::bigint, NULL::integer, NULL, NULL::float8, NULL::bigint, o.detail, o.remedy FROM (
         SELECT * FROM pgtrans._start_obstacles(members, columns, target_srid, source_srid, named_set, heights) WHERE moves = '{}' OR columns <> '{}'
-        UNION ALL SELECT d.* FROM unnest(moves) m, pgtrans._drift(m, pgtrans._family_in_use(m)) d) o
+        UNION ALL SELECT d.* FROM unnest(moves) m, pgtrans._changes(m, pgtrans._family_in_use(m)) d) o
     UNION ALL
     SELECT 'review', r.object, NULL, NULL, NULL, NULL, NULL, r.detail, r.remedy FROM (
         SELECT format('move %L', m.name), format('has these tables already, and is %s', m.state), 'Finish or cancel it before another starts.' FROM unnest(moves) m

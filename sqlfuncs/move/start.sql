@@ -45,15 +45,16 @@ CREATE OR REPLACE FUNCTION pgtrans._build(move pgtrans.move, members pgtrans._me
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     names jsonb := pgtrans._new_names(move, members, false);
+    shadows text := array_to_string(pgtrans._shadow_schemas(move, 'new')::regnamespace[], ', ');
+    grantors text := (SELECT string_agg(DISTINCT grantor::regrole::text, ', ') FROM pgtrans._access_lists(members), aclexplode(acl)
+                      WHERE grantor NOT IN (owner, move.ordered_by));
     step record;
     detail text;
 BEGIN
-    -- Backups and the like read the shadow schemas as they do the usual ones.
-    PERFORM pgtrans._ddl(format('GRANT %s ON SCHEMA %s TO %s', privilege, pgtrans._shadow_of(move, side, schema), pgtrans._grantee(role)))
-    FROM (SELECT schema, 'CREATE', owner FROM pgtrans._described(members)
-          UNION SELECT schema, 'USAGE', grantee FROM pgtrans._described(members) JOIN pg_namespace n ON n.oid = schema,
-                       aclexplode(coalesce(nspacl, acldefault('n', nspowner))) WHERE privilege_type = 'USAGE') g(schema, privilege, role), unnest('{old,new}'::text[]) side
-    WHERE role <> move.ordered_by;
+    -- Others get no way into the shadow schemas, where a later REVOKE would not reach them. A grantor needs one for a moment.
+    PERFORM pgtrans._ddl(format('GRANT CREATE ON SCHEMA %s TO %s', pgtrans._shadow_of(move, side, schema), owner::regrole))
+    FROM (SELECT DISTINCT schema, owner FROM pgtrans._described(members)) m, unnest('{old,new}'::text[]) side WHERE owner <> move.ordered_by;
+    PERFORM pgtrans._ddl(format('GRANT USAGE ON SCHEMA %s TO %s', shadows, grantors)) WHERE grantors IS NOT NULL;
     FOR step IN
         SELECT phase, rank, object, statement FROM pgtrans._definitions(members) WHERE phase < 300 UNION ALL SELECT 205, 0, 'the rights', NULL ORDER BY 1, 2, 3
     LOOP
@@ -62,6 +63,7 @@ BEGIN
         END IF;
         PERFORM pgtrans._run(move, pgtrans._rewritten(step.statement, names, old_srids, move.target_srid));
     END LOOP;
+    PERFORM pgtrans._ddl(format('REVOKE USAGE ON SCHEMA %s FROM %s', shadows, grantors)) WHERE grantors IS NOT NULL;
     PERFORM pgtrans._ddl(format('ALTER %s %s RENAME TO %I', kind, identity, pgtrans._resting_name(name)))
     FROM pgtrans._described(pgtrans._family_at_rest(move)) WHERE class = 'pg_class'::regclass;
 EXCEPTION WHEN syntax_error_or_access_rule_violation OR data_exception OR feature_not_supported THEN

@@ -33,7 +33,7 @@ DECLARE
     gist text := regexp_replace(reason, '^[0-9]+ ', '');
 BEGIN
     IF waited > timeout THEN
-        RAISE lock_not_available USING MESSAGE = format('timeout: cannot %s, which waits for %s', action, reason), HINT = 'Nothing was changed. Call it again.';
+        RAISE lock_not_available USING MESSAGE = format('timeout: cannot %s, which waits for %s', action, reason), HINT = 'The tables are as they were. Call it again.';
     ELSIF needs_daemon AND waited > interval '3 s' AND NOT EXISTS (SELECT FROM pgtrans.daemon_status WHERE alive) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('cannot %s: it waits for %s, and no daemon is alive', action, reason), HINT = 'Start pgtransd serve.';
     ELSIF waited > interval '1 s' AND gist IS DISTINCT FROM told THEN
@@ -53,6 +53,11 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     FROM unnest(pgtrans._family_in_use(move)) m JOIN pg_class c ON (c.tableoid, c.oid) = (m.class, m.id) WHERE relkind = 'm'
 $$;
 
+-- What a try waits for, from the hint of _lock_politely.
+CREATE OR REPLACE FUNCTION pgtrans._awaited_lock(hint text) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN 'a transaction that uses the tables' || coalesce(' ' || substring(hint FROM '[(]pid .*[)]'), '');
+
 -- Makes a turn in this session. If it cannot just now, it says why, and whether a daemon would do better.
 CREATE OR REPLACE FUNCTION pgtrans._try_turn(move pgtrans.move, OUT reason text, OUT for_daemon boolean)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -68,7 +73,7 @@ BEGIN
 EXCEPTION
     WHEN lock_not_available OR deadlock_detected THEN
         GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
-        reason := concat('a lock: ', replace(SQLERRM, ' for 1 seconds', ''), ' ' || substring(hint FROM '[(]pid .*[)]'));
+        reason := CASE WHEN SQLERRM LIKE '%pg_dump' THEN SQLERRM ELSE pgtrans._awaited_lock(hint) END;
     WHEN transaction_rollback THEN
         reason := SQLERRM;
         for_daemon := true;
@@ -200,9 +205,11 @@ BEGIN
     PERFORM FROM pgtrans.move m WHERE id = move.id FOR NO KEY UPDATE;
     move := pgtrans._own_move(move.name, 'end', VARIADIC CASE final_state WHEN 'finished' THEN '{live}' ELSE '{copying,ready}'::text[] END);
     PERFORM pg_advisory_xact_lock(pgtrans._successor_locks(), id) FROM pgtrans._move_watches(move.id);
+    PERFORM pgtrans._ddl(format('DROP STATISTICS %s.%I', stxnamespace::regnamespace, stxname)) FROM pg_statistic_ext
+    WHERE pg_has_role(stxowner, 'USAGE') AND oid IN (
+        SELECT g.id FROM pgtrans._snapshot_guards() g JOIN pgtrans._move_watches(move.id) w ON g.relation IN (w.source_table, w.target_table));
     PERFORM pgtrans._drop_members(pgtrans._family_at_rest(move));
     PERFORM pgtrans._ddl('DROP TABLE ' || oid::regclass) FROM pg_class WHERE relnamespace = first_shadow AND relkind = 'r' AND starts_with(relname, '~pgtrans_');
-    PERFORM pgtrans._ddl(format('DROP STATISTICS %s.%I', first_shadow::regnamespace, stxname)) FROM pg_statistic_ext WHERE stxnamespace = first_shadow;
     tables := ARRAY(SELECT source_table FROM pgtrans._move_watches(move.id) WHERE pgtrans._table_name(source_table) IS NOT NULL);
     UPDATE pgtrans.move m SET state = final_state, baseline = '{}' WHERE id = move.id;
     PERFORM pgtrans._lock_politely(tables, patience => '3 s');
@@ -212,7 +219,7 @@ BEGIN
     RETURN NULL;
 EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
     GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
-    RETURN concat('a lock on the tables', ' ' || substring(hint FROM '[(]pid .*[)]'));
+    RETURN pgtrans._awaited_lock(hint);
 END
 $$;
 

@@ -92,7 +92,10 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
     SELECT 4, 0, tab.oid, format('ALTER TABLE %s ALTER %I ADD GENERATED %s AS IDENTITY (SEQUENCE NAME %s START %s INCREMENT %s MINVALUE %s MAXVALUE %s CACHE %s %s)',
                name, attname, CASE attidentity WHEN 'a' THEN 'ALWAYS' ELSE 'BY DEFAULT' END, seqrelid::regclass, seqstart, seqincrement, seqmin, seqmax, seqcache,
                CASE WHEN seqcycle THEN 'CYCLE' END)
-    FROM tab, pgtrans._identity_sequences(tab.oid) s JOIN pg_sequence ON seqrelid = s.id, pg_attribute a WHERE (a.attrelid, a.attnum) = (tab.oid, s.attnum)
+           || concat(CASE WHEN seqtypid <> atttypid THEN format('; ALTER SEQUENCE %s AS %s', seqrelid::regclass, seqtypid::regtype) END,
+                     CASE WHEN q.relpersistence <> (entry).relpersistence AND current_setting('server_version_num')::integer >= 150000
+                          THEN format('; ALTER SEQUENCE %s SET %s', seqrelid::regclass, CASE q.relpersistence WHEN 'u' THEN 'UNLOGGED' ELSE 'LOGGED' END) END)
+    FROM tab, pgtrans._identity_sequences(tab.oid) s JOIN pg_sequence ON seqrelid = s.id JOIN pg_class q ON q.oid = s.id, pg_attribute a WHERE (a.attrelid, a.attnum) = (tab.oid, s.attnum)
     UNION ALL
     -- A child's own constraint comes before the parent's of the same name, and a partition's before it is attached.
     SELECT 5, -level, tab.oid, format('ALTER TABLE %s ADD CONSTRAINT %I %s', name, conname, pg_get_constraintdef(k.oid))
@@ -125,11 +128,14 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
                     -- USING INDEX takes neither of these.
                     k.oid IS NOT NULL AND (k.contype = 'x' OR t.relkind = 'p'),
                     'ALTER TABLE ONLY ' || t.oid::regclass || ' ADD CONSTRAINT ' || quote_ident(conname) || ' ',
+                    CASE WHEN k.contype <> 'x' AND i.reloptions IS NOT NULL
+                         THEN regexp_replace(pg_get_constraintdef(k.oid), '[)](?=[^)]*$)', ') WITH (' || pgtrans._options(i.reloptions) || ')')
+                         ELSE pg_get_constraintdef(k.oid) END,
                     (SELECT format('SET LOCAL default_tablespace = %I; %%s; SET LOCAL default_tablespace = %L', replace(spcname, '%', '%%'), '')
-                     FROM pg_tablespace WHERE oid = i.reltablespace) OFFSET 0) f(early, at_once, add_constraint, in_tablespace),
+                     FROM pg_tablespace WHERE oid = i.reltablespace) OFFSET 0) f(early, at_once, add_constraint, definition, in_tablespace),
     LATERAL (VALUES
         (coalesce(early, CASE WHEN at_once THEN 310 ELSE 300 END), CASE WHEN i.relam = (SELECT oid FROM pg_am WHERE amname = 'btree') THEN 1 ELSE 0 END,
-         format(coalesce(in_tablespace, '%s'), CASE WHEN at_once THEN add_constraint || pg_get_constraintdef(k.oid) ELSE pg_get_indexdef(i.oid) END)),
+         format(coalesce(in_tablespace, '%s'), CASE WHEN at_once THEN add_constraint || definition ELSE pg_get_indexdef(i.oid) END)),
         (coalesce(early, 310), 2, CASE WHEN k.oid IS NOT NULL AND NOT at_once THEN concat(add_constraint, CASE k.contype WHEN 'p' THEN 'PRIMARY KEY' ELSE 'UNIQUE' END,
             ' USING INDEX ', quote_ident(i.relname), CASE WHEN condeferrable THEN ' DEFERRABLE' END, CASE WHEN condeferred THEN ' INITIALLY DEFERRED' END) END),
         (CASE WHEN indisprimary OR indisreplident THEN 8 ELSE 320 END, 0,

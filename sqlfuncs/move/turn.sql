@@ -34,7 +34,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._require_no_obstacle(move pgtrans.move, members pgtrans._member[]) RETURNS void
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     SELECT pgtrans._refuse_obstacles(jsonb_agg(o), pgtrans._turn_name(move))
-    FROM ((SELECT * FROM pgtrans._drift(move, members) ORDER BY object ~ '^the ', object) UNION ALL SELECT * FROM pgtrans._obstacles(members, '{}')) o
+    FROM (SELECT * FROM pgtrans._changes(move, members) UNION ALL SELECT * FROM pgtrans._obstacles(members, '{}')) o
 $$;
 
 -- Changes with any DDL on these relations and functions that their weaker lock lets through, and takes a few milliseconds.
@@ -142,7 +142,7 @@ BEGIN
     -- pg_dump reads by COPY, which the guard against old snapshots does not see.
     PERFORM pg_stat_clear_snapshot();
     IF EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'pg_dump' AND backend_xmin IS NOT NULL) THEN
-        RAISE lock_not_available USING MESSAGE = 'pg_dump is at work';
+        RAISE lock_not_available USING MESSAGE = 'the end of pg_dump';
     END IF;
     UPDATE pgtrans.move m SET state = CASE m.state WHEN 'live' THEN 'ready' ELSE 'live' END, baseline = pgtrans._baseline(incoming, m.scope) WHERE id = move.id;
 END

@@ -41,7 +41,7 @@ BEGIN
     EXECUTE query INTO value, has_null;
     IF value IS NOT NULL THEN
         RAISE invalid_parameter_value USING HINT = 'key_columns must tell all rows apart.', MESSAGE = pg_catalog.format('(%s) is no key of %s: %s',
-            pg_catalog.array_to_string(key.names, ', '), relation, CASE WHEN has_null THEN 'it has a NULL' ELSE 'several rows have ' || value END);
+            pg_catalog.array_to_string(key.names, ', '), pgtrans._table_name(relation), CASE WHEN has_null THEN 'it has a NULL' ELSE 'several rows have ' || value END);
     END IF;
 END
 $$;

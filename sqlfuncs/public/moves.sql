@@ -65,7 +65,7 @@ SELECT m.name, m.state, m.target_srid, cardinality(w.ids) AS tables, j.id AS job
        EXISTS (SELECT FROM pgtrans.job_chunk WHERE conversion_id = ANY (w.in_force)) OR EXISTS (
            SELECT FROM pgtrans.conversion c WHERE id = ANY (w.in_force)
              AND (c.members, c.storage) IS DISTINCT FROM (pgtrans._watched_members(c), pgtrans._storage_of(c))) AS checking,
-       coalesce((SELECT format('job %s has not reached every row: %s. Once the cause is gone, SELECT pgtrans.retry(%1$s);', id, coalesce(error, 'it was cancelled'))
+       coalesce((SELECT format('job %s has not reached every row: %s. Once the cause is gone, SELECT pgtrans.retry(%1$s);', id, coalesce(rtrim(error, '.'), 'it was cancelled'))
                  FROM pgtrans.job WHERE state IN ('failed', 'cancelled') AND id IN (SELECT job_id FROM pgtrans.job_chunk WHERE conversion_id = ANY (w.in_force))
                  ORDER BY id LIMIT 1),
                 (SELECT min(error) FROM pgtrans._stored_conversion WHERE id = ANY (w.in_force))) AS error,

@@ -60,11 +60,20 @@ BEGIN
 END
 $$;
 
+-- Anybody can change a setting. Declared IMMUTABLE so that a trigger's condition asks once for each statement.
+CREATE OR REPLACE FUNCTION pgtrans._is_daemons_session() RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    RETURN pgtrans._is_trusted(session_user);
+END
+$$;
+
 -- The trigger ignores the writes of the opposite conversion. It names no column, so that it is in the way of no ALTER TABLE.
 CREATE OR REPLACE FUNCTION pgtrans._successor_triggers(conversion pgtrans.conversion, layout pgtrans._layout)
 RETURNS TABLE (purpose text, event text, condition text, call text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT 'queue', 'AFTER INSERT OR UPDATE OR DELETE', format($sql$pg_catalog.current_setting('pgtrans.writing', true) IS DISTINCT FROM '%s'$sql$, id),
+    SELECT 'queue', 'AFTER INSERT OR UPDATE OR DELETE',
+           format($sql$pg_catalog.current_setting('pgtrans.writing', true) IS DISTINCT FROM '%s' OR NOT pgtrans._is_daemons_session()$sql$, id),
            format('pgtrans._queue_%s()', conversion.id)
     FROM pgtrans.conversion opposite WHERE move_table_id = conversion.move_table_id AND id <> conversion.id
 $$;
