@@ -30,9 +30,9 @@ func TestOfficeFilesGiveTheirRightResults(t *testing.T) {
 		{"01-point.csv", "--from 31467 --to 25832 --grid " + officeFiles + "01-grid-2band.tif", 0, "P1,499924.8368,5428271.6191", ""},
 		{"01-point.csv", "--from 31467 --to 25832 --grid " + officeFiles + "01-grid-4band.tif", 0, "P1,499924.8368,5428271.6191", ""},
 		{"02-bmn-labelled-gk.csv", "--from 31255 --to 25833", 1, "", "31258"},
-		{"03-bev-etrs.csv", "--from 4936 --to 25833 --decimals 2", 0, "01004-12-A1,601799.15,5339437.15,216.00", `"HOEHE", "RW", "HW"`},
-		{"03-bev-etrs.csv", "--from 4937 --to 25833 --decimals 3", 0, "01004-12-A1,601799.146,5339437.154,216.000", `"X", "Y", "Z"`},
-		{"03-bev-etrs.csv", "--from 25833 --to 25833", 0, "01004-12-A1,601799.1500,5339437.1500,216.0000", `"BREITE", "LAENGE"`},
+		{"03-bev-etrs.csv", "--from 4936 --to 25833 --decimals 2 --join-names", 0, "01004-12-A1,601799.15,5339437.15,216.00", `"HOEHE", "RW", "HW"`},
+		{"03-bev-etrs.csv", "--from 4937 --to 25833 --decimals 3", 0, "12,601799.146,5339437.154,216.000", `"X", "Y", "Z"`},
+		{"03-bev-etrs.csv", "--from 25833 --to 25833", 0, "12,601799.1500,5339437.1500,216.0000", `"BREITE", "LAENGE"`},
 		{"04-bev-names.csv", usual, 0, "01004-12-A1," + p + " 01006-12-A1, 59-7-A1, 59-7-T1,", "joined"},
 		{"04-bev-names.csv", usual + " --columns name=PUNKTTYP+KG_NUMMER+4+kennzeichen", 0, "EP-01004-12-A1," + p + " TP-01004-7-T1,", ""},
 		{"04-bev-names.csv", usual + " --columns name=PUNKTNUMMER", 0, "12," + p, "warning: 2 of the names repeat"},
@@ -151,6 +151,7 @@ func TestPointsOfGISFormats(t *testing.T) {
 	for file, options := range map[string]string{
 		"a.shp": "", "utf8.shp": "-lco ENCODING=UTF-8 -nlt MULTIPOINTZ", "dos.shp": "-lco ENCODING=CP850 -dim XYZM",
 		"a b#?.gpkg": "-nlt POINTZ", "multi.gpkg": "-nlt MULTIPOINTZM", "a.geojson": "",
+		"marked.shp": "-lco ENCODING=LDID/2",
 	} {
 		gdal("ogr2ogr", append([]string{file, list, "-a_srs", "EPSG:31256", "-select", "PNR,Art"}, strings.Fields(options)...)...)
 		if o := transform(0, file); o.stdout != want || !strings.Contains(o.stderr, `"Art"`) {

@@ -105,7 +105,8 @@ func keepInputs(output string, inputs ...string) error {
 // readFlags say how to read a point file.
 type readFlags struct {
 	pointfile.Options
-	side string
+	side      string
+	joinNames bool
 }
 
 func (f *readFlags) add(cmd *cobra.Command) {
@@ -116,6 +117,7 @@ func (f *readFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.Sheet, "sheet", "", "the `name` of the sheet, if a workbook has several with points")
 	flags.StringVar(&f.Sheet, "layer", "", "the `name` of the layer, if a GeoPackage has several with points")
 	flags.BoolVar(&f.ImageRows, "image-rows", false, "the local coordinates are an image's columns and rows, and the rows count downwards")
+	flags.BoolVar(&f.joinNames, "join-names", false, "name the points of a BEV list by district, number and Kennzeichen, even if no number repeats")
 	flags.BoolVar(&f.OverrideSystem, "override-system", false, "take the system and the heights that you name, whatever the file says of its own")
 }
 
@@ -135,7 +137,11 @@ func (f *readFlags) parse(cmd *cobra.Command, path string) (*pointfile.File, err
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(15)
 	}
-	return readInput(cmd, path, func(name string, r io.Reader) (*pointfile.File, error) { return pointfile.Parse(name, r, f.Options) })
+	file, err := readInput(cmd, path, func(name string, r io.Reader) (*pointfile.File, error) { return pointfile.Parse(name, r, f.Options) })
+	if err == nil {
+		file.JoinNames = f.joinNames
+	}
+	return file, err
 }
 
 // readPoints reads one side of a file and tells how it was understood.

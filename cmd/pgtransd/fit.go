@@ -134,6 +134,10 @@ func (f *fitFlags) read(cmd *cobra.Command, args []string) (source, target stand
 		if targetFile, err = f.in.parse(cmd, args[1]); err != nil {
 			return source, target, err
 		}
+		// The same number in two lists may be another district's point, or another mark.
+		if sourceFile.IsRegister() && targetFile.IsRegister() {
+			sourceFile.JoinNames, targetFile.JoinNames = true, true
+		}
 	} else if !sourceFile.Paired() {
 		return source, target, usageErrorf(cmd, "name a second file with the target points, or, if both stand side by side in this one, "+
 			"say so as in --columns name,source_east,source_north,target_east,target_north")

@@ -124,6 +124,7 @@ var (
 	camelCase   = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
 	headingWord = regexp.MustCompile(`\pL+|[°()\[\]]`)
 	spellings   = strings.NewReplacer("n°", "nr", "s.l.m", "slm", "ä", "ae", "ö", "oe", "ü", "ue", "ß", "ss")
+	packedAngle = regexp.MustCompile(`(?i)(?:dd|gg)\W?mm\W?ss`)
 	// aboveSea is a height by its unit alone: m ü. M., m ü. A., m ü. NN, m s.l.m.
 	aboveSea = regexp.MustCompile(`^m(?:(?:ue?|ueber)(?:m|meer|a|adria|nn|nhn)|slm|sm|asl)$`)
 )
@@ -173,6 +174,9 @@ func readHeading(text string) column {
 	}
 	var rest string
 	c.states, rest = readStatement(text)
+	if packedAngle.MatchString(text) {
+		c.unit = "dms"
+	}
 	var roles []column
 	inBrackets, foreign := false, false
 	for _, word := range headingWord.FindAllString(fold(camelCase.ReplaceAllString(norm.NFKC.String(rest), "$1 $2")), -1) {
@@ -231,12 +235,16 @@ func readHeader(r row) []column {
 		}
 	}
 	has := func(match func(column) bool) bool { return slices.ContainsFunc(columns, match) }
+	german := false
+	for i, word := range words {
+		german = german || word == "neu" || columns[i].role != ignored && (word == "rechts" || word == "rechtswert" || word == "hoehe")
+	}
 	for i, word := range words {
 		switch {
 		case word == "h" && i > 0 && words[i-1] == "r" && !has(func(c column) bool { return c.role == north }):
 			columns[i].role = north // R and H are Rechts and Hoch
-		case word == "alt" && !slices.Contains(words, "neu"):
-			columns[i].role, columns[i].side = height, Only // alone it is the altitude, and not German for old
+		case word == "alt" && !german:
+			columns[i].role, columns[i].side = height, Only // the altitude, and not German for old
 		}
 	}
 	for _, group := range companions {

@@ -24,6 +24,9 @@ type naming struct {
 // cadastral district, and each of its marks has a Kennzeichen.
 type register struct{ kind, sheet, district, number, mark int }
 
+// IsRegister reports whether the file is a list from the BEV.
+func (f *File) IsRegister() bool { return f.findRegister() != nil }
+
 func (f *File) findRegister() *register {
 	find := func(heading string) int {
 		return slices.IndexFunc(f.header.cells, func(c cell) bool { return letters(c.text) == heading })
@@ -51,7 +54,7 @@ func (f *File) chooseNames(side Side) (naming, error) {
 		slices.SortStableFunc(chosen, func(a, b int) int { return f.columns[a].rank - f.columns[b].rank })
 		return naming{columns: append([]int(nil), chosen...)}, nil
 	}
-	if r := f.findRegister(); r != nil {
+	if r := f.findRegister(); r != nil && (f.JoinNames || !f.distinct(r.number)) {
 		return naming{register: r, columns: slices.DeleteFunc([]int{r.district, r.sheet, r.number, r.mark}, func(i int) bool { return i < 0 })}, nil
 	}
 	ranks, ts := map[int]int{}, f.tallies()
@@ -71,7 +74,8 @@ func (f *File) chooseNames(side Side) (naming, error) {
 			ranks[i] = rankDescription + 1
 		case rank != rankCertain && rank < rankCounter && t.running == t.filled:
 			ranks[i] = rankCounter
-		case 2*t.words > t.filled && (rank == rankLabel || rank == rankName && len(candidates) > 1 && !f.distinct(i)):
+		case rank == rankLabel && (2*t.words > t.filled || !f.distinct(i)),
+			rank == rankName && 2*t.words > t.filled && len(candidates) > 1 && !f.distinct(i):
 			ranks[i] = rankDescription
 		default:
 			ranks[i] = rank

@@ -53,6 +53,8 @@ func (f *File) describe(l layout, candidates []layout, system *geodesy.System) [
 		add("no column of names: the points are numbered from 1 in the order of the file")
 	case l.names.register != nil:
 		add("the names are joined from %s", f.labels(names))
+	case f.IsRegister() && !f.columns[names[0]].chosen:
+		add("the point numbers alone are the names, since none repeats; --join-names adds district and Kennzeichen")
 	case l.names.decided:
 		add("column %s was taken for the point names; --columns name=HEADING takes another", f.label(names[0]))
 	}

@@ -239,7 +239,7 @@ var unitFactors = map[string]struct {
 	times, over float64
 	angle       bool
 }{
-	"m": {1, 1, false}, "km": {1000, 1, false}, "cm": {1, 100, false}, "mm": {1, 1000, false},
+	"m": {1, 1, false}, "km": {1000, 1, false}, "dm": {1, 10, false}, "cm": {1, 100, false}, "mm": {1, 1000, false},
 	"degrees": {1, 1, true}, "dms": {1, 1, true}, "gon": {9, 10, true},
 }
 

@@ -106,6 +106,8 @@ type File struct {
 	SystemFlag string
 	// KeepColumns says that the columns which are not used will be written again.
 	KeepColumns bool
+	// JoinNames gives the points of a list from the BEV their full names, even if no number repeats.
+	JoinNames bool
 
 	name           string
 	decimal        byte // from Options; 0 to detect

@@ -32,6 +32,9 @@ func (f *File) Points(side Side, system *geodesy.System) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := f.checkUnused(l, system); err != nil {
+		return nil, err
+	}
 	rd, err := f.newReader(l, system.Kind())
 	if err != nil {
 		return nil, err

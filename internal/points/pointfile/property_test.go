@@ -71,7 +71,11 @@ func drawList(random *rand.Rand, r region) drawnList {
 		columns[1], columns[2] = columns[2], columns[1]
 	}
 	if hasZ {
-		columns = append(columns, drawnColumn{one("Höhe", "H", "Z", "Elevation", "alt", "quota", "müM", "Gebrauchshöhe"), func(i int) string { return number(points[i].Z) }})
+		altitude := "alt"
+		if axes[0] == "Rechts" { // in German that is the old number
+			altitude = "altitude"
+		}
+		columns = append(columns, drawnColumn{one("Höhe", "H", "Z", "Elevation", altitude, "quota", "müM", "Gebrauchshöhe"), func(i int) string { return number(points[i].Z) }})
 	}
 	small := func(int) string { return number(between(0, 2)) }
 	word := func(int) string { return one("Grenzstein", "Bolzen", "Kirche") }
@@ -126,11 +130,14 @@ func drawList(random *rand.Rand, r region) drawnList {
 	return drawnList{strings.Join(lines, one("\n", "\r\n")), points, eastFirst && !headed || axes[0] == "Y" && headed && len(extra) == 0}
 }
 
-var randomLists = flag.Int("lists", 600, "how many random lists to read")
+var (
+	randomLists = flag.Int("lists", 600, "how many random lists to read")
+	listSeed    = flag.Uint64("seed", 15, "the seed of the random lists")
+)
 
 func TestRandomListsGiveTheirPointsOrARefusal(t *testing.T) {
 	t.Parallel()
-	random, taken := rand.New(rand.NewPCG(15, 1)), 0
+	random, taken := rand.New(rand.NewPCG(*listSeed, 1)), 0
 	for range *randomLists {
 		r := regions[random.IntN(len(regions))]
 		drawn := drawList(random, r)

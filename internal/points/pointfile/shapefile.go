@@ -114,6 +114,9 @@ func readShape(data []byte) (cell, error) {
 	return wktCell(coordinates...), nil
 }
 
+// languageDrivers are the DOS and Eastern code pages that a header can name. Programs write the mark of Windows-1252 for UTF-8 too.
+var languageDrivers = map[byte]string{0x01: "437", 0x02: "850", 0x0f: "437", 0x10: "850", 0x64: "852", 0xc8: "1250"}
+
 type dBase struct {
 	names       []string
 	widths      []int
@@ -135,6 +138,7 @@ func (f *File) openDBase(data, encoding, codePage string) (*dBase, error) {
 		return nil, f.errorf(0, "the .dbf is cut short")
 	}
 	d.records = data[start : start+d.count*d.size]
+	codePage = cmp.Or(codePage, languageDrivers[head[29]])
 	if encoding == "" && isDigits(codePage) {
 		encoding = map[string]string{"65001": "utf-8", "88591": "latin1"}[codePage]
 		encoding = cmp.Or(encoding, "cp"+codePage)

@@ -28,6 +28,9 @@ type statement struct {
 
 func (s statement) empty() bool { return s.srids == nil && s.datums == nil && s.meridians == nil }
 
+// places reports whether it says more than a datum.
+func (s statement) places() bool { return s.srids != nil || s.meridians != nil }
+
 const bern = 7.4395833
 
 // phrases are the ways to name a system, and what each says. n is the number in it.
@@ -41,14 +44,33 @@ var phrases = []struct {
 			s.srids = append(s.srids, n)
 		}
 	}},
-	{phrase(`(?:GK|BMN)?-?M ?(28|31|34)`), false, func(s *statement, n int) { s.add(geodesy.MGI, float64(n)-17-2.0/3) }},
-	{phrase(`UTM[ -]*(?:(?:zone|fuseau|fuso)[ -]*)?([2-3]\d)(?: ?[NTU])?`), false, func(s *statement, n int) { s.add("", float64(6*n-183)) }},
-	{phrase(`(?:3?GK|(?:GK[ -]|Meridian)?streifen |GK[ -]Zone )([2-5])`), false, func(s *statement, n int) { s.add("", float64(3*n)) }},
+	{phrase(`(?:(?:GK|BMN)?-?M ?|(?:Bezugs)?Meridian(?:streifen)?[ :=]+)(28|31|34)`), false, austrianStrip},
+	{phrase(`Austria (?:GK West|West Zone)`), false, func(s *statement, _ int) { austrianStrip(s, 28) }},
+	{phrase(`Austria (?:GK Central|Central Zone)`), false, func(s *statement, _ int) { austrianStrip(s, 31) }},
+	{phrase(`Austria (?:GK East|East Zone)`), false, func(s *statement, _ int) { austrianStrip(s, 34) }},
+	{phrase(`UTM[ -]*(?:(?:zone|fuseau|fuso)[ :=-]*)?([2-3]\d)(?: ?[NTU])?`), false, func(s *statement, n int) { s.add("", float64(6*n-183)) }},
+	{phrase(`(?:3?GK|(?:GK[ -]|Meridian)?streifen |(?:GK|Kr(?:ue?|ü)ger)[ -]Zone )([2-5])`), false, func(s *statement, n int) { s.add("", float64(3*n)) }},
 	{phrase(`(?:LV|MN) ?0?3`), false, func(s *statement, _ int) { s.add(geodesy.CH1903, bern) }},
 	{phrase(`(?:LV|MN) ?95`), false, func(s *statement, _ int) { s.add(geodesy.CH1903Plus, bern) }},
-	{phrase(`MGI|Militar Geographische`), false, func(s *statement, _ int) { s.add(geodesy.MGI) }},
-	{phrase(`DHDN(?:90)?|Deutsches Hauptdreiecksnetz`), false, func(s *statement, _ int) { s.add(geodesy.DHDN) }},
-	{phrase(`(?:ETRS|WGS)[ -]?(?:19)?8[49]`), true, func(s *statement, _ int) { s.add(geodesy.ETRS89) }},
+	{phrase(`MGI|Militar Geographische`), false, datumOf(4312)},
+	{phrase(`DHDN(?:90)?|Deutsches Hauptdreiecksnetz`), false, datumOf(4314)},
+	{phrase(`RD[ /]?83|Rauenberg (?:Datum[ /]|19)83`), false, datumOf(4745)},
+	{phrase(`PD[ /]?83|Potsdam (?:Datum[ /]|19)83`), false, datumOf(4746)},
+	{phrase(`42/83|Pulkovo 1942\W?83|Pulkovo 1942 Adj 1983`), false, datumOf(4178)},
+	{phrase(`DB ?REF|Deutsche Bahn Reference`), false, datumOf(5681)},
+	{phrase(`ED ?(?:19)?50|European (?:Datum )?1950`), false, datumOf(4230)},
+	{phrase(`(?:ETRS|WGS)[ -]?(?:19)?8[49]`), true, datumOf(4258)},
+}
+
+// austrianStrip takes a meridian east of Ferro.
+func austrianStrip(s *statement, n int) { s.add(geodesy.MGI, float64(n)-17-2.0/3) }
+
+func datumOf(srid int) func(*statement, int) {
+	return func(s *statement, _ int) {
+		if system, err := geodesy.BuiltinSystem(srid); err == nil {
+			s.add(system.Datum())
+		}
+	}
 }
 
 func phrase(pattern string) *regexp.Regexp { return regexp.MustCompile(`(?i)\b(?:` + pattern + `)\b`) }
@@ -58,6 +80,9 @@ var usualSystems = []int{
 	31254, 31255, 31256, 31257, 31258, 31259, 31281, 31282, 31283, 31284, 31285, 31286, 31466, 31467, 31468, 31469,
 	25832, 25833, 4647, 5650, 21781, 2056, 4258, 4312, 4314,
 }
+
+// lambertSystems share their meridian with M31, so only a stated false origin can mean them.
+var lambertSystems = []int{31287, 3416}
 
 func (s *statement) add(datum geodesy.Datum, meridians ...float64) {
 	if datum != "" {
@@ -90,7 +115,9 @@ var (
 	wktPrime     = regexp.MustCompile(`(?i)PRIMEM\["[^"]*", ?([-\d.]+)`)
 	wktParameter = regexp.MustCompile(`(?i)PARAMETER\["(central.meridian|longitude.of.(?:natural.origin|center)|false.easting|false.northing)", ?([-\d.]+)`)
 	falseOrigin  = regexp.MustCompile(`\+x_0=(\S+) \+y_0=(\S+)`)
-	bareNumber   = regexp.MustCompile(`^(\d{1,9})(?:[.,]0+)?([NTU°]?)$`)
+	bareNumber   = regexp.MustCompile(`^(\d{1,9})(?:[.,]0+|\+\d+)?([NTU°]?)$`)
+	// formerSystem is where a title says that the coordinates have come from.
+	formerSystem = regexp.MustCompile(`(?i)\b(?:transformiert|umgerechnet|transformed|converted) (?:aus|von|from) .*?(?:\b(?:nach|in|to)\b|$)`)
 )
 
 // readDefinition reads a system's WKT. ESRI's has no codes, so it is known by its parameters.
@@ -122,6 +149,9 @@ func readDefinition(wkt string) statement {
 			s.meridians = []float64{prime + v}
 		}
 	}
+	if strings.EqualFold(s.text, "unknown") && s.meridians != nil { // GDAL's name for a PROJ string
+		s.text = fmt.Sprintf("central meridian %.6g°", s.meridians[0])
+	}
 	return s
 }
 
@@ -135,7 +165,7 @@ func (f *File) readTitle() {
 			continue
 		}
 		// A datum alone may well be the one that the points are meant for.
-		if s, _ := readStatement(text); s.srids != nil || s.meridians != nil {
+		if s, _ := readStatement(formerSystem.ReplaceAllString(text, " ")); s.places() {
 			if all.line == 0 {
 				all.line, all.text = r.line, text
 			}
@@ -145,6 +175,49 @@ func (f *File) readTitle() {
 	if !f.Paired() {
 		f.state(all)
 	}
+}
+
+// statementIn reads a text that names a system and nothing else, unlike "M31 was destroyed".
+func statementIn(text string, line int) statement {
+	if len(text) > MaxNameLength {
+		return statement{}
+	}
+	s, rest := readStatement(text)
+	if s.line = line; !s.places() || slices.ContainsFunc(headingWord.FindAllString(fold(rest), -1), func(word string) bool {
+		c, known := lookUp(word)
+		return !known && !strings.ContainsAny(word, "()[]") || c.role == name
+	}) {
+		return statement{}
+	}
+	return s
+}
+
+// checkUnused refuses a list without a header in which a spare column names a system in every row, and another one in some.
+func (f *File) checkUnused(l layout, system *geodesy.System) error {
+	if f.header.cells != nil || f.isPaired || f.overrideSystem {
+		return nil
+	}
+	for i := range f.tallies() {
+		var contradiction error
+		seen := map[string]bool{}
+		for r := range f.rows.all() {
+			text := r.at(i).trimmed()
+			if seen[text] {
+				continue
+			}
+			s := statementIn(text, r.line)
+			if seen[text] = true; s.empty() || l.uses(i) || len(seen) > maxParts {
+				contradiction = nil
+				break
+			} else if contradiction == nil && !s.allows(system) {
+				contradiction = f.contradiction(s, system)
+			}
+		}
+		if contradiction != nil {
+			return contradiction
+		}
+	}
+	return nil
 }
 
 func (f *File) state(s statement) {
@@ -211,6 +284,9 @@ func (f *File) statements(r row, side Side) []statement {
 	codes := statement{line: r.line}
 	f.systemCells(r, side, func(i int, text string) {
 		s := statementOf(f.columns[i], text)
+		if isDigits(text) && s.srids == nil {
+			s.text = f.header.at(i).trimmed() + " " + text
+		}
 		if s.line = r.line; s.srids != nil {
 			codes.srids, codes.text = append(codes.srids, s.srids...), strings.TrimPrefix(codes.text+", "+s.text, ", ")
 		} else if !s.empty() {
@@ -240,7 +316,7 @@ func (s statement) allows(system *geodesy.System) bool {
 	switch {
 	case s.degrees && system.Kind() != geodesy.Geographic,
 		s.origins != nil && (system.Kind() != geodesy.Projected || !slices.Contains(s.origins, origin)),
-		s.meridians != nil && hasStrips && !slices.ContainsFunc(s.meridians, near):
+		s.meridians != nil && (hasStrips || s.origins != nil) && !slices.ContainsFunc(s.meridians, near):
 		return false
 	case s.srids != nil:
 		return slices.ContainsFunc(s.srids, func(srid int) bool { return sameCoordinates(srid, system) })
@@ -349,11 +425,14 @@ func (f *File) SRID(side Side) int {
 	var sum statement
 	for _, s := range all {
 		sum.srids, sum.datums, sum.meridians = append(sum.srids, s.srids...), append(sum.datums, s.datums...), append(sum.meridians, s.meridians...)
-		sum.degrees = sum.degrees || s.degrees
+		sum.degrees, sum.origins = sum.degrees || s.degrees, append(sum.origins, s.origins...)
 	}
 	srids := slices.Compact(sum.srids)
 	if srids == nil && len(slices.Compact(sum.datums)) == 1 && (sum.meridians != nil || sum.degrees) {
-		srids = slices.DeleteFunc(slices.Clone(usualSystems), func(srid int) bool {
+		if srids = slices.Clone(usualSystems); sum.origins != nil {
+			srids = append(srids, lambertSystems...)
+		}
+		srids = slices.DeleteFunc(srids, func(srid int) bool {
 			system, err := geodesy.BuiltinSystem(srid)
 			return err != nil || sum.degrees != (system.Kind() == geodesy.Geographic) ||
 				slices.ContainsFunc(all, func(s statement) bool { return !s.allows(system) }) || !f.fits(side, system)

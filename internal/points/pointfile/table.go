@@ -75,6 +75,8 @@ func (f *File) findTable(rows table) error {
 	f.rows = slices.DeleteFunc(rows, func(p packed) bool {
 		if r = p.unpack(r.cells); r.comment && r.isPoint(f.separator) {
 			commented.add(r.line)
+		} else if r.comment && len(f.stated) < maxParts {
+			f.state(statementIn(r.String(), r.line))
 		}
 		return r.comment || r.equals(f.header) // printed lists repeat their header on each page
 	})
