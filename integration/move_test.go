@@ -477,3 +477,24 @@ func TestKeysWithSeveralSpellings(t *testing.T) {
 		t.Errorf("%d rows were written for 60 edits", written)
 	}
 }
+
+func TestMoveByAFitCountsExtrapolatedRows(t *testing.T) {
+	db := servedDatabase(t)
+	db.exec(`INSERT INTO pgtrans.point (point_set, name, geom)
+		SELECT side, n, ST_SetSRID(ST_Translate(corner, shift + shift / 75e6 * (n % 2), 0), srid)
+		FROM unnest('{POINT(2900 340900):POINT(3100 340900):POINT(3100 341100):POINT(2900 341100):POINT(3000 341050)}'::geometry[]) WITH ORDINALITY c(corner, n),
+		     (VALUES ('old', 0, 31256), ('new', 750000, 31259)) s(side, shift, srid)`)
+	db.run("pgtrans.fit('village', 'old', 'new', model => 'rigid3', distribution => 'idw2')")
+	db.parcels("parcel", 10)
+	db.run("pgtrans.start_move('m', 31259, parameter_set => 'village')")
+	const counts = "SELECT rows_ok, rows_extrapolated, largest_residual BETWEEN 0.001 AND 0.01 FROM pgtrans.move_table"
+	db.want(counts, "6|4|t")
+	db.exec("DELETE FROM parcel WHERE id = 10; UPDATE parcel SET geom = ST_Translate(geom, -100, 0) WHERE id = 9")
+	original := db.contents(bits)
+	db.steer("cut_over")
+	db.want(counts, "7|2|t")
+	wantText(t, db.cli("report", "m", "--format", "text").stdout, "village", "less certain: 2.")
+	db.exec("UPDATE parcel SET note = note")
+	db.steer("roll_back")
+	wantSameLines(t, db.contents(bits), original)
+}

@@ -38,7 +38,7 @@ func (s *soak) editRegister(conn *pgx.Conn, random *rand.Rand, n int) error {
 		UPDATE reg.shown SET geom = ST_Translate(geom, 2, 0) WHERE id = %[1]d;
 		UPDATE reg.plot SET tag = (SELECT sum(tag) FROM reg.plot WHERE id IN (%[1]d, %[2]d)) - tag WHERE id IN (%[1]d, %[2]d) AND %[1]d <> %[2]d;
 		INSERT INTO reg.sketch SELECT id, anchor FROM reg.plot WHERE id = %[1]d; INSERT INTO reg.edit VALUES (%[1]d);
-		UPDATE reg.sketch SET plot = plot WHERE plot = %[1]d`, id(), id())).ReadAll()
+		UPDATE reg.sketch SET plot = plot WHERE ctid = (SELECT ctid FROM reg.sketch WHERE plot = %[1]d LIMIT 1)`, id(), id())).ReadAll()
 	return err
 }
 
