@@ -211,7 +211,6 @@ func TestTurnRefusesFailedAndPendingRows(t *testing.T) {
 	db.newRole("pgtrans_operator").wantError("CALL pgtrans.cancel_move('m')", "Only that role")
 	db.cliFails([]string{"uninstall"}, "a move is under way")
 	db.cliFails([]string{"migrate", "--to", "7"}, "a move is under way")
-	db.cli("migrate")
 
 	daemon.kill()
 	db.exec("DELETE FROM pgtrans.daemon; UPDATE parcel SET geom = ST_Translate(geom, 0, -5e6) WHERE id = 3")

@@ -1,3 +1,4 @@
+-- Refuses to leave tables with triggers that nothing would serve.
 DO $$
 BEGIN
     IF EXISTS (SELECT FROM pgtrans.move WHERE state NOT IN ('finished', 'cancelled')) THEN

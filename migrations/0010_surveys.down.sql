@@ -1,4 +1,4 @@
--- Measurements cannot be computed again, so they are not dropped unasked.
+-- Refuses to drop measurements, which cannot be computed again.
 DO $$
 DECLARE
     surveys text := (

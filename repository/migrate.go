@@ -173,6 +173,12 @@ func (in installer) runMigrations(ctx context.Context, version int) (from int, e
 			return from, err
 		}
 	}
+	// A refusal halfway down would come after later versions have dropped what they stored.
+	for undone := from; undone > version; undone-- {
+		if _, err := conn.Exec(ctx, migrations.Refusal(undone)); err != nil {
+			return from, err
+		}
+	}
 	// The first migration stops the daemons, so a reader who would keep the last from finishing is to be met before it.
 	if from > 0 && from != version {
 		if err := in.apply(ctx, sqlfuncs.Script{Name: "nothing was changed", SQL: lockViews}); err != nil {
