@@ -197,12 +197,12 @@ func (l *leg) run(flat []float64, layout Layout) error {
 
 // slide moves vertices for as long as they are within bounds, and returns the number of ordinates that it passed.
 func slide(flat []float64, stride int, bounds rectangle, east, north float64) (i int) {
-	for ; i < len(flat)-1; i += stride {
-		v := (*[2]float64)(flat[i : i+2])
-		if !(v[0] >= bounds.minX && v[0] < bounds.maxX && v[1] >= bounds.minY && v[1] < bounds.maxY) {
+	for ; i >= 0 && i < len(flat)-1; i += stride { // the first test spares the bounds checks
+		x, y := flat[i], flat[i+1]
+		if !(x >= bounds.minX && x < bounds.maxX && y >= bounds.minY && y < bounds.maxY) {
 			break
 		}
-		v[0], v[1] = v[0]+east, v[1]+north
+		flat[i], flat[i+1] = x+east, y+north
 	}
 	return i
 }

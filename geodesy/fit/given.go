@@ -6,7 +6,6 @@ package fit
 import (
 	"cmp"
 	"errors"
-	"math"
 	"slices"
 
 	"github.com/pgtrans/pgtrans/geodesy"
@@ -89,49 +88,21 @@ func (t *Transformation) Mesh() (*mesh.Mesh, error) {
 // meshStep reports as the correction what the mesh adds to the model.
 type meshStep struct {
 	*mesh.Mesh
-	model *step
+	model mesh.Model
 }
 
-// correction is that of going from source to target.
-func (m meshStep) correction(sourceX, sourceY, targetX, targetY float64) (east, north float64) {
-	s := m.model
-	x, y := sourceX-s.origin[0], sourceY-s.origin[1]
-	return targetX - s.offset[0] - (float64(s.linear[0][0]*x) + float64(s.linear[0][1]*y)),
-		targetY - s.offset[1] - (float64(s.linear[1][0]*x) + float64(s.linear[1][1]*y))
+func newMeshStep(given *mesh.Mesh, s *step) *meshStep {
+	return &meshStep{given, mesh.Model{
+		Origin: [2]float64(s.origin[:2]), Offset: [2]float64(s.offset[:2]), Matrix: [2][2]float64{[2]float64(s.linear[0][:2]), [2]float64(s.linear[1][:2])},
+	}}
 }
 
-func (m meshStep) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Correction, error) {
-	if inverse {
-		q, err := m.Inverse(p)
-		east, north := m.correction(q.X, q.Y, p.X, p.Y)
-		return q, geodesy.Correction{East: -east, North: -north}, err
-	}
-	q, err := m.Forward(p)
-	east, north := m.correction(p.X, p.Y, q.X, q.Y)
-	return q, geodesy.Correction{East: east, North: north}, err
+func (m *meshStep) Apply(p geodesy.Point, inverse bool) (geodesy.Point, geodesy.Correction, error) {
+	flat := [2]float64{p.X, p.Y}
+	out, err := m.ApplyAll(flat[:], 2, inverse)
+	return geodesy.Point{X: flat[0], Y: flat[1], Z: p.Z}, out.Last, err
 }
 
-func (m meshStep) ApplyAll(flat []float64, stride int, inverse bool) (out geodesy.Outcome, _ error) {
-	var before [96]float64
-	var east, north, largest float64
-	for len(flat) > 0 {
-		n := copy(before[:], flat) // whole vertices of any layout
-		source, target := before[:n], flat[:n]
-		if _, err := m.Mesh.ApplyAll(target, stride, inverse); err != nil {
-			return out, err
-		}
-		if flat = flat[n:]; inverse {
-			source, target = target, source
-		}
-		for i := 0; i+1 < n; i += stride {
-			east, north = m.correction(source[i], source[i+1], target[i], target[i+1])
-			if square := float64(east*east) + float64(north*north); square > largest {
-				largest = square
-			}
-		}
-	}
-	if inverse {
-		east, north = -east, -north
-	}
-	return geodesy.Outcome{MaxCorrection: math.Sqrt(largest), Last: geodesy.Correction{East: east, North: north}}, nil
+func (m *meshStep) ApplyAll(flat []float64, stride int, inverse bool) (geodesy.Outcome, error) {
+	return m.Refine(&m.model, flat, stride, inverse)
 }

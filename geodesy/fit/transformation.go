@@ -73,7 +73,7 @@ func (t *Transformation) Set(name string) (*geodesy.Set, error) {
 	if given, err := t.Mesh(); err != nil {
 		return nil, fmt.Errorf("parameter set %q: %w", name, err)
 	} else if given != nil {
-		config.Step = meshStep{given, s}
+		config.Step = newMeshStep(given, s)
 	}
 	if t.Level != nil {
 		if config.Level, err = t.step(*t.Level); err != nil {

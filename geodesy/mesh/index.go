@@ -3,13 +3,24 @@ package mesh
 // Triangles are found through a lattice of cells, each with those that reach
 // into it. A crowded cell has a lattice of its own. The lists keep the order of
 // the triangles, so the lattice decides no result.
+//
+// Most vertices need no list. Well inside a triangle that no earlier one
+// overlaps, there is nothing to decide, so it is enough to try the triangle of
+// the vertex before, or to walk from the one in the middle of the cell. That
+// reads far less memory.
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 const (
 	// slack is how far outside its triangle a point may lie, as a share of the triangle's height.
-	slack            = 1e-10
-	cellsPerTriangle = 8
+	slack = 1e-10
+	// rim is the same share on the inside, within which a neighbour may hold the point too.
+	rim              = 1e-4
+	cellsPerTriangle = 4
+	guesses          = 6
 	crowded          = 12
 	deepest          = 4
 	// workPerTriangle bounds the cells that are visited for one lattice, which long triangles would make quadratic.
@@ -17,12 +28,16 @@ const (
 )
 
 // facet is a triangle made ready. A point has the weights u and v for the second and third corner.
+// It fills two cache lines, and the first tells whether a point is inside.
 type facet struct {
-	x, y           float64 // the first corner
-	ux, uy, vx, vy float64 // the derivatives of u and v
+	x, y           float64  // the first corner
+	ux, uy, vx, vy float64  // the derivatives of u and v
+	next           [3]int32 // the facets beyond the sides opposite the corners, or any
+	alone          bool     // no earlier triangle reaches further in than the rim
 	toX, toY       float64
 	xu, xv, yu, yv float64 // the derivatives of the image
 	number         int
+	_              [8]byte
 }
 
 func newFacet(number int, t Triangle) facet {
@@ -43,6 +58,18 @@ func (f *facet) image(u, v float64) (x, y float64) {
 	return f.toX + (float64(f.xu*u) + float64(f.xv*v)), f.toY + (float64(f.yu*u) + float64(f.yv*v))
 }
 
+// beyond returns the neighbour that a point outside is likely to be in.
+func (f *facet) beyond(u, v float64) int32 {
+	side := 0
+	if u < 0 {
+		side = 1
+	}
+	if v < 0 {
+		side = 2
+	}
+	return f.next[side]
+}
+
 // reaches is false if a side of the triangle has all of the box outside it.
 func (f *facet) reaches(b box) bool {
 	const margin = -1000 * slack
@@ -50,6 +77,21 @@ func (f *facet) reaches(b box) bool {
 	most := func(byX, byY float64) float64 { return math.Abs(byX)*halfX + math.Abs(byY)*halfY }
 	u, v := f.weights((b.west+b.east)/2, (b.south+b.north)/2)
 	return u+most(f.ux, f.uy) >= margin && v+most(f.vx, f.vy) >= margin && 1-u-v+most(f.ux+f.vx, f.uy+f.vy) >= margin
+}
+
+// shuns reports whether a triangle, scaled about its middle, has a weight that stays below the limit.
+func (f *facet) shuns(corners *[3][2]float64, scale, limit float64) bool {
+	var weights [3][3]float64
+	for i, c := range corners {
+		u, v := f.weights(c[0], c[1])
+		weights[0][i], weights[1][i], weights[2][i] = u, v, 1-u-v
+	}
+	for _, w := range &weights {
+		if (1-scale)*(w[0]+w[1]+w[2])/3+scale*max(w[0], w[1], w[2]) < limit {
+			return true
+		}
+	}
+	return false
 }
 
 type box struct{ west, south, east, north float64 }
@@ -79,6 +121,7 @@ type index struct {
 	facets   []facet
 	lattices []lattice
 	cells    []cell
+	likely   []int32 // for each cell, the facet to try first
 	lists    []int32
 }
 
@@ -95,10 +138,50 @@ func newIndex(triangles []Triangle) *index {
 		}
 	}
 	if all == nil {
-		whole = box{0, 0, 1, 1}
+		return x
 	}
 	x.divide(whole, all, boxes, 1)
+	x.markAlone(triangles)
+	x.link(triangles)
 	return x
+}
+
+// link finds the neighbours, which share two corners.
+func (x *index) link(triangles []Triangle) {
+	type place struct{ facet, side int32 }
+	open := map[[2][2]float64]place{}
+	for k := range x.facets {
+		corners := &triangles[x.facets[k].number].From
+		for side := range 3 {
+			ends := [2][2]float64{corners[(side+1)%3], corners[(side+2)%3]}
+			if slices.Compare(ends[0][:], ends[1][:]) > 0 {
+				ends[0], ends[1] = ends[1], ends[0]
+			}
+			if other, ok := open[ends]; ok {
+				x.facets[k].next[side], x.facets[other.facet].next[other.side] = other.facet, int32(k)
+				delete(open, ends)
+			} else {
+				open[ends] = place{int32(k), int32(side)}
+			}
+		}
+	}
+}
+
+// markAlone compares the triangles that share a cell. Two are apart if a side of either parts them.
+func (x *index) markAlone(triangles []Triangle) {
+	for k := range x.facets {
+		x.facets[k].alone = !math.IsNaN(x.facets[k].toX)
+	}
+	for _, c := range x.cells {
+		for i := c.start + 1; i < c.end; i++ {
+			f := &x.facets[x.lists[i]]
+			f.alone = f.alone && i-c.start <= 2*crowded
+			for j := c.start; j < i && f.alone; j++ {
+				earlier := &x.facets[x.lists[j]]
+				f.alone = f.shuns(&triangles[earlier.number].From, 1+30*slack, rim/2) || earlier.shuns(&triangles[f.number].From, 1-1.5*rim, -10*slack)
+			}
+		}
+	}
 }
 
 // layOut returns the finest lattice of about square cells that is worth its work.
@@ -132,13 +215,16 @@ func (x *index) divide(b box, members []int32, boxes []box, depth int) int32 {
 	l.first = len(x.cells)
 	lists := make([][]int32, l.columns*l.rows)
 	x.lattices, x.cells = append(x.lattices, l), append(x.cells, make([]cell, len(lists))...)
+	x.likely = append(x.likely, make([]int32, len(lists))...)
 	for _, k := range members {
 		i0, j0 := l.cell(boxes[k].west, boxes[k].south)
 		i1, j1 := l.cell(boxes[k].east, boxes[k].north)
 		for j := j0; j <= j1; j++ {
 			for n := j*l.columns + i0; n <= j*l.columns+i1; n++ {
-				if x.facets[k].reaches(l.box(n)) {
-					lists[n] = append(lists[n], k)
+				if own := l.box(n); x.facets[k].reaches(own) {
+					if lists[n] = append(lists[n], k); holds(x.facets[k].weights((own.west+own.east)/2, (own.south+own.north)/2)) {
+						x.likely[l.first+n] = k
+					}
 				}
 			}
 		}
@@ -156,29 +242,28 @@ func (x *index) divide(b box, members []int32, boxes []box, depth int) int32 {
 	return number
 }
 
-// candidates returns the triangles that may hold a point, and a box within which they are the same.
-func (x *index) candidates(px, py float64) ([]int32, box) {
-	within := box{math.Inf(-1), math.Inf(-1), math.Inf(1), math.Inf(1)}
-	for c := (cell{0, -1}); ; {
-		l := &x.lattices[c.start]
-		i, j := l.cell(px, py)
-		// The box stays clear of the cell's border, where rounding decides.
-		west, south := l.west+(float64(i)+0.0005)*l.width, l.south+(float64(j)+0.0005)*l.height
-		within = box{max(within.west, west), max(within.south, south), min(within.east, west+0.999*l.width), min(within.north, south+0.999*l.height)}
-		if c = x.cells[l.first+j*l.columns+i]; c.end >= 0 {
-			return x.lists[c.start:c.end], within
-		}
-	}
-}
-
 func holds(u, v float64) bool { return u >= -slack && v >= -slack && u+v <= 1+slack }
 
+func wellInside(u, v float64) bool { return u > rim && v > rim && u+v < 1-rim }
+
+// find returns the first triangle that holds a point, or nil.
 func (x *index) find(px, py float64) (f *facet, u, v float64) {
+	if len(x.facets) == 0 {
+		return nil, 0, 0
+	}
 	c := cell{0, -1}
 	for c.end < 0 {
 		l := &x.lattices[c.start]
 		i, j := l.cell(px, py)
-		c = x.cells[l.first+j*l.columns+i]
+		n := l.first + j*l.columns + i
+		f = &x.facets[x.likely[n]]
+		for range guesses {
+			if u, v = f.weights(px, py); wellInside(u, v) && f.alone {
+				return f, u, v
+			}
+			f = &x.facets[f.beyond(u, v)]
+		}
+		c = x.cells[n]
 	}
 	for _, k := range x.lists[c.start:c.end] {
 		f = &x.facets[k]
@@ -189,42 +274,42 @@ func (x *index) find(px, py float64) (f *facet, u, v float64) {
 	return nil, 0, 0
 }
 
-// move replaces vertices by their images, and returns the ordinates before the first that has none.
-func (x *index) move(flat []float64, stride int) (done int) {
+// move replaces vertices by their images, and returns the ordinates before the first that has none. t may be nil.
+func (x *index) move(flat []float64, stride int, t *tally) (done int) {
 	for done < len(flat)-1 {
-		px, py := flat[done], flat[done+1]
-		list, within := x.candidates(px, py)
-		place := 0
-		for ; place < len(list) && !holds(x.facets[list[place]].weights(px, py)); place++ {
+		f, _, _ := x.find(flat[done], flat[done+1])
+		if f == nil || math.IsNaN(f.toX) {
+			break
 		}
-		if place == len(list) || math.IsNaN(x.facets[list[place]].toX) {
-			return done
-		}
-		f := &x.facets[list[place]]
-		flat[done], flat[done+1] = f.image(f.weights(px, py))
-		if done += stride; done < len(flat) {
-			done += x.follow(f, list[:place], within, flat[done:], stride)
-		}
+		done = f.follow(flat, done, stride, t)
 	}
 	return done
 }
 
-// follow goes on for as long as the vertices stay in the same cell and triangle, which most do.
-// On a side, an earlier triangle of the cell goes first.
-func (x *index) follow(f *facet, earlier []int32, within box, flat []float64, stride int) (i int) {
-	for ; i < len(flat)-1; i += stride {
-		p := (*[2]float64)(flat[i : i+2])
-		px, py := p[0], p[1]
-		u, v := f.weights(px, py)
-		if !(px > within.west && px < within.east && py > within.south && py < within.north && holds(u, v)) {
+// tally sums up how far results are from those of a model.
+type tally struct {
+	*Model
+	inverse     bool
+	east, north float64 // of the last vertex
+	largest     uint64  // the bits of a square, which sort without a branch
+}
+
+// follow moves the vertex at start, and the next for as long as they stay well inside the triangle, which most do.
+func (f *facet) follow(flat []float64, start, stride int, t *tally) (i int) {
+	for i = start; i >= 0 && i < len(flat)-1; i += stride { // the first test spares the bounds checks
+		x, y := flat[i], flat[i+1]
+		u, v := f.weights(x, y)
+		if (!f.alone || !wellInside(u, v)) && i != start {
 			break
 		}
-		for _, k := range earlier {
-			if holds(x.facets[k].weights(px, py)) {
-				return i
+		toX, toY := f.image(u, v)
+		if flat[i], flat[i+1] = toX, toY; t != nil {
+			if t.inverse {
+				x, y, toX, toY = toX, toY, x, y
 			}
+			east, north := t.Correction(x, y, toX, toY)
+			t.east, t.north, t.largest = east, north, max(t.largest, math.Float64bits(float64(east*east)+float64(north*north)))
 		}
-		p[0], p[1] = f.image(u, v)
 	}
 	return i
 }

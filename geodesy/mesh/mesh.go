@@ -115,15 +115,42 @@ func (m *Mesh) Inverse(p geodesy.Point) (geodesy.Point, error) {
 }
 
 // ApplyAll makes the mesh a [geodesy.Batcher].
-func (m *Mesh) ApplyAll(flat []float64, stride int, inverse bool) (_ geodesy.Outcome, err error) {
+func (m *Mesh) ApplyAll(flat []float64, stride int, inverse bool) (geodesy.Outcome, error) {
+	return geodesy.Outcome{}, m.move(flat, stride, inverse, nil)
+}
+
+// Model is an affine transformation that a mesh refines.
+type Model struct {
+	Origin, Offset [2]float64
+	Matrix         [2][2]float64 // by rows
+}
+
+// Correction returns what has to be added to the model's result for a source to reach a target.
+func (m *Model) Correction(sourceX, sourceY, targetX, targetY float64) (east, north float64) {
+	x, y := sourceX-m.Origin[0], sourceY-m.Origin[1]
+	return targetX - m.Offset[0] - (float64(m.Matrix[0][0]*x) + float64(m.Matrix[0][1]*y)),
+		targetY - m.Offset[1] - (float64(m.Matrix[1][0]*x) + float64(m.Matrix[1][1]*y))
+}
+
+// Refine is ApplyAll with the corrections of a model as its outcome.
+func (m *Mesh) Refine(model *Model, flat []float64, stride int, inverse bool) (geodesy.Outcome, error) {
+	t := tally{Model: model, inverse: inverse}
+	err := m.move(flat, stride, inverse, &t)
+	if inverse {
+		t.east, t.north = -t.east, -t.north
+	}
+	return geodesy.Outcome{MaxCorrection: math.Sqrt(math.Float64frombits(t.largest)), Last: geodesy.Correction{East: t.east, North: t.north}}, err
+}
+
+func (m *Mesh) move(flat []float64, stride int, inverse bool, t *tally) (err error) {
 	x, one := m.there, (*Mesh).Forward
 	if inverse {
 		x, one = m.back(), (*Mesh).Inverse
 	}
-	if flat = flat[min(x.move(flat, stride), len(flat)):]; len(flat) > 1 {
+	if flat = flat[min(x.move(flat, stride, t), len(flat)):]; len(flat) > 1 {
 		_, err = one(m, geodesy.Point{X: flat[0], Y: flat[1]})
 	}
-	return geodesy.Outcome{}, err
+	return err
 }
 
 // Overlap returns the indices of two triangles that overlap. It tries the middle of each

@@ -157,3 +157,42 @@ func FuzzTinshift(f *testing.F) {
 		}
 	})
 }
+
+// Each triangle moves its points east by its number, which shows the one that was taken.
+func TestFirstOfOverlappingTrianglesHolds(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 6))
+	triangles, singles := make([]mesh.Triangle, 60), make([]*mesh.Mesh, 60)
+	for k := range triangles {
+		x, y := 100*random.Float64(), 100*random.Float64()
+		for i := range 3 {
+			corner := [2]float64{x + 10*random.NormFloat64(), y + 10*random.NormFloat64()}
+			triangles[k].From[i], triangles[k].To[i] = corner, [2]float64{corner[0] + float64(k), corner[1]}
+		}
+		singles[k] = must(mesh.New(triangles[k : k+1]))
+	}
+	var flat, want []float64
+	for at := 0.0; at < 2000; at += 0.1 {
+		p := geodesy.Point{X: 50 + 60*math.Sin(at/7), Y: 50 + 60*math.Sin(at/9.3)}
+		for _, single := range singles {
+			if q, err := single.Forward(p); err == nil {
+				flat, want = append(flat, p.X, p.Y), append(want, q.X, q.Y)
+				break
+			}
+		}
+	}
+	if must(must(mesh.New(triangles)).ApplyAll(flat, 2, false)); len(want) < 4000 || !slices.Equal(flat, want) {
+		t.Errorf("of %d vertices, some take a later triangle", len(want)/2)
+	}
+}
+
+func TestRefineReportsTheCorrections(t *testing.T) {
+	m := must(mesh.New([]mesh.Triangle{{From: [3][2]float64{{0, 0}, {8, 0}, {0, 8}}, To: [3][2]float64{{100, 0}, {114, 8}, {100, 8}}}}))
+	model := &mesh.Model{Origin: [2]float64{1, 1}, Offset: [2]float64{101, 1}, Matrix: [2][2]float64{{1, 0}, {0, 1}}}
+	flat := []float64{0, 0, 7, 4, 1, 7, 2, 2, 7}
+	for i, sign := range []float64{1, -1} {
+		out := must(m.Refine(model, flat, 3, i == 1))
+		if miss := math.Abs(out.MaxCorrection-5) + math.Abs(out.Last.East-1.5*sign) + math.Abs(out.Last.North-2*sign); !(miss < 1e-12) {
+			t.Errorf("in direction %v the outcome is %+v", sign, out)
+		}
+	}
+}
