@@ -30,6 +30,8 @@ const (
 	typeOffset = "VERTICAL_OFFSET_VERTICAL_TO_VERTICAL"
 
 	maxMetadata = 64 << 10
+	// maxAllMetadata counts that of the first image once for each, since all inherit it.
+	maxAllMetadata = 32 << 20
 	// maxUnpacked bounds the work, which bands that are not needed add to.
 	maxUnpacked = 4 << 30
 )
@@ -74,10 +76,17 @@ func parseGeoTIFF(data []byte, mostValues int) (*GeoTIFF, error) {
 		return nil, fmt.Errorf("not a readable GeoTIFF: %w", err)
 	}
 	var pages []*page
+	var inherited, metadata int
 	for i, image := range images {
 		const overview, mask = 1, 4
 		if image.Field(tagSubfile).Int(0, 0)&(overview|mask) != 0 {
 			continue
+		}
+		own := image.Field(tagMetadata).Len()
+		if metadata += inherited + own; metadata > maxAllMetadata {
+			return nil, fmt.Errorf("the images of the GeoTIFF have more than %d MiB of metadata", maxAllMetadata>>20)
+		} else if pages == nil {
+			inherited = own
 		}
 		p, err := readPage(image, pages)
 		if err != nil {
@@ -106,7 +115,7 @@ func (p *page) item(name string) string { return p.items[item{name, ""}] }
 func readPage(image tiff.Image, earlier []*page) (p *page, err error) {
 	p = &page{items: map[item]string{}, keys: map[int]int{}, noData: strings.TrimSpace(image.Field(tagNoData).Text())}
 	if len(earlier) > 0 {
-		p.items, p.keys = maps.Clone(earlier[0].items), maps.Clone(earlier[0].keys)
+		p.items, p.keys, p.noData = maps.Clone(earlier[0].items), maps.Clone(earlier[0].keys), cmp.Or(p.noData, earlier[0].noData)
 		maps.DeleteFunc(p.items, func(key item, _ string) bool {
 			return slices.Contains([]string{"grid_name", "parent_grid_name", "scale", "offset"}, key.name)
 		})
@@ -115,8 +124,9 @@ func readPage(image tiff.Image, earlier []*page) (p *page, err error) {
 		return nil, err
 	}
 	for keys, i := image.Field(tagKeys), 4; i+3 < min(keys.Len(), 4000); i += 4 {
-		if keys.Int(i+1, 0) == 0 { // the value stands in the directory itself
-			p.keys[keys.Int(i, 0)] = keys.Int(i+3, 0)
+		// The values of these stand in the directory itself.
+		if key := keys.Int(i, 0); (key == keyModel || key == keyRaster || key == keyGeographic) && keys.Int(i+1, 0) == 0 {
+			p.keys[key] = keys.Int(i+3, 0)
 		}
 	}
 	switch kind, method := p.item("type"), p.item("interpolation_method"); {

@@ -131,6 +131,22 @@ func TestOtherGeoTIFFsAreRefusedByName(t *testing.T) {
 	}
 }
 
+// Every image points at the same tags, so a small file would take gigabytes.
+func TestRepeatedMetadataIsBounded(t *testing.T) {
+	t.Parallel()
+	data := must(os.ReadFile(fixture.GeoTIFF{Options: "-mo note=" + strings.Repeat("x", 60_000)}.Write(t)))
+	order := binary.LittleEndian
+	first := order.Uint32(data[4:])
+	entries := slices.Clone(data[first : first+2+12*uint32(order.Uint16(data[first:]))])
+	for link := int(first) + len(entries); len(data) < 200_000; link = len(data) - 4 {
+		order.PutUint32(data[link:], uint32(len(data)))
+		data = order.AppendUint32(append(data, entries...), 0)
+	}
+	if _, err := grid.ParseGeoTIFF(data); err == nil || !strings.Contains(err.Error(), "MiB of metadata") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func FuzzGeoTIFF(f *testing.F) {
 	for _, name := range []string{"LZW tiles", "BigTIFF", "Zstandard doubles", "planes in strips", "Int16", "geoid"} {
 		variant := fixture.GeoTIFFVariants[name]
