@@ -115,7 +115,7 @@ func planShift(source, target *System, o Options, ellipsoidal bool) (route, erro
 func (s *Set) plan(source, target *System, backwards, ellipsoidal, exact bool) (route, error) {
 	switch {
 	case ellipsoidal && !s.spatial && s.source != s.target && s.source != "" && s.target != "":
-		return nil, fmt.Errorf("parameter set %q moves only the plan position, so it cannot take ellipsoidal heights or geocentric coordinates to another datum", s.name)
+		return nil, fmt.Errorf("parameter set %q %w", s.name, errPlanOnly)
 	case s.timed:
 		return nil, &EpochError{s.name}
 	case s.shift != nil:
@@ -190,6 +190,8 @@ func noSet(source, target *System) error {
 	}
 	return err
 }
+
+var errPlanOnly = errors.New("moves only the plan position, so it cannot take ellipsoidal heights or geocentric coordinates to another datum")
 
 var errNothingToInvert = errors.New("inverse applies only to a height set, or to a parameter set whose two sides are the same system; " +
 	"otherwise the direction follows from the source and target")

@@ -1,6 +1,7 @@
 package geodesy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -68,7 +69,9 @@ func NewTransformer(source, target *System, o Options) (*Transformer, error) {
 		o.Heights = EllipsoidalHeights // between two frames, Z can mean nothing else
 	}
 	r, err := planRoute(source, target, o)
-	if err != nil {
+	if err != nil && o.CheckHeights && o.HeightSet != nil && errors.Is(err, errPlanOnly) {
+		return nil, cmp.Or(o.checkHeights(source, target), err) // a geoid the wrong way round is the likelier mistake
+	} else if err != nil {
 		return nil, err
 	}
 	needsZ := cartesianZ(source, o.Set) || cartesianZ(target, o.Set)

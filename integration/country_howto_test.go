@@ -36,7 +36,7 @@ func (db *database) followPage(page string, patterns ...string) {
 		var stderr strings.Builder
 		cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = dir, strings.NewReader(block[2]), &stderr, append(os.Environ(), "BINARY="+binary, "DATABASE_URL="+user.url)
 		out, err := cmd.Output()
-		if err != nil || strings.Contains(stderr.String(), "WARNING:  job") {
+		if err != nil || strings.Contains(stderr.String(), "WARNING") {
 			t.Fatalf("%s\n%v\n%s", block[2], err, &stderr)
 		} else if !strings.HasSuffix(string(out), block[3]) {
 			t.Errorf("%s\ngives:\n%s\nthe page says:\n%s", block[2], out, block[3])

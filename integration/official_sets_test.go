@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
@@ -215,6 +217,11 @@ func TestCompoundSystemsTakeTheDefaultHeights(t *testing.T) {
 	tr.add(trial{label: "looked up on another datum", from: 910002, to: 910003, at: place(910002), heights: "offset", want: place(910003), tolerance: 1e-5})
 	tr.add(trial{from: 4937, to: 5555, at: place(4937), heights: "geoid", inverse: true, refusal: "from DHHN2016 height to ellipsoidal height, does not join them"})
 	tr.add(trial{from: 910001, to: 5555, at: place(910001), heights: "offset", refusal: "is inverse set as it should be"})
+	tr.cli("grid", "load", fixture.GeoTIFF{}.Write(t), "--name", "plane")
+	tr.add(trial{from: 4937, to: 31467, at: place(4937), set: "plane", heights: "geoid", refusal: "is inverse set as it should be"})
+	wantText(t, offline(t, 1, "P 10.4 50 300", "transform", "--from", "4937", "--to", "31467", "--columns", "name,east,north,height",
+		"--grid", fixture.ProjGrid(t, "BETA2007.gsb"), "--heights", geoid).stderr, "is inverse set as it should be")
+	tr.cliFails([]string{"grid", "load", saveFile(t, "page.tif", "<html>"), "--name", "page"}, "nor is it a GeoTIFF")
 	tr.add(trial{label: "an explicit keep", from: 4937, to: 5555, at: place(4937), want: append(place(5555)[:2], 300), tolerance: 1e-5})
 	tr.judge()
 	tr.wantError("SELECT pgtrans.register_compound(910005, 5555, 'GHA')", "states its heights already")
@@ -258,6 +265,9 @@ func TestEpochs(t *testing.T) {
 		pgtrans.convert_table('fix', 4937, 'EPSG:8405', 'anywhere', 'b', epoch => 2011.5)`)
 	op.eventually(`SELECT ST_3DDistance(a, pgtrans.transform(geom, 4937, epoch => 2010)) + ST_3DDistance(b, pgtrans.transform(geom, 4937, epoch => 2011.5)) < 1e-6,
 		(SELECT string_agg(name, ' ' ORDER BY name) FROM pgtrans.parameter_set WHERE id IN (a_set, b_set)) FROM fix`, "t|EPSG:8405@2010 EPSG:8405@2011.5")
+	op.cli("convert", "fix", "--to", "4937", "--source-column", "geom", "--target-column", "c", "--epoch", "2010")
+	op.want("SELECT c_set = a_set AND ST_AsEWKB(c) = ST_AsEWKB(a) FROM fix", "t")
+	op.cliFails([]string{"watch", "fix", "--to", "4937", "--source-column", "geom", "--epoch", "10"}, "not a decimal year")
 	op.wantError(`SELECT pgtrans.define_set('bad', 9000, 4258, 'helmert14', '{"tx": 0, "ty": 0, "tz": 0, "dtx": 25, "epoch": 1989}')`, "too large")
 
 	args := []string{"transform", "--from", "7912", "--to", "4937", "--columns", "name,east,north,height", "--decimals", "-1"}
@@ -273,7 +283,7 @@ func TestMoveStoresItsChainAtTheStart(t *testing.T) {
 	op.exec("BEGIN READ ONLY")
 	op.want("SELECT parameter_set, accuracy > 0 FROM pgtrans.move_plan(31255, tables => '{fix}', parameter_set => '@2026') WHERE kind = 'column'", name+"|t")
 	op.exec("COMMIT")
-	op.run("pgtrans.start_move('m', 31255, tables => '{fix}', parameter_set => '@2026')")
+	op.cli("move", "start", "m", "--to", "31255", "--tables", "fix", "--epoch", "2026")
 	op.want("SELECT used FROM pgtrans.parameter_set WHERE name = $1", "t", name)
 	op.steer("cut_over")
 	op.want("SELECT ST_Distance(geom, pgtrans.transform('SRID=9000;POINT(13 47.8)', 31255, epoch => 2026)) < 1e-6 FROM fix", "t")
@@ -341,6 +351,15 @@ func TestFindSets(t *testing.T) {
 	// The grid has no data in the west of its box.
 	db.cli("grid", "load", fixture.GeoTIFF{Gap: true}.Write(t), "--name", "beta2007", "--default", "--accuracy", "0.9")
 	reader.want(stuttgart, "bwta2017|0.1|to get|Baden-Wuerttemberg\nbeta2007|0.9|default|longitude 5.50 to 15.67, latitude 47.00 to 55.30\nEPSG:1778|1|usable|western Germany, south")
+	config, err := pgconn.ParseConfig(reader.url)
+	if err != nil {
+		t.Fatal(err)
+	}
+	byVariables := command(t.Context(), "", args...)
+	byVariables.Env = append(byVariables.Env, "PGHOST="+config.Host, fmt.Sprint("PGPORT=", config.Port), "PGUSER="+config.User, "PGDATABASE="+config.Database)
+	if out, err := byVariables.CombinedOutput(); err != nil || !strings.Contains(string(out), "default") {
+		t.Errorf("with the PG variables, set list shows %v\n%s", err, out)
+	}
 	reader.want("SELECT count(*) FROM pgtrans.find_sets(4314, 4258, 'POINT(5.7 51)') WHERE name = 'beta2007'", "0")
 	const salzburg = "FROM pgtrans.find_sets(31468, 31255, 'POINT(4575000 5297000)') WHERE joins = 'DHDN to MGI'"
 	reader.want("SELECT name, accuracy, state "+salzburg+" LIMIT 1", "beta2007 + at_bev|2.4|default")

@@ -17,6 +17,7 @@ type tableJob struct {
 	repository.TableOrder
 	place     func(repository.Store, context.Context, repository.TableOrder) (int64, error)
 	following *following
+	atEpoch   func(set string) string
 }
 
 func (a *app) convertCommand() *cobra.Command {
@@ -43,12 +44,12 @@ func (a *app) tableJobCommand(j *tableJob, name, short string) *cobra.Command {
 			if err := j.complete(args, cmd.Flags().Changed("to")); err != nil {
 				return usageErrorf(cmd, "%w", err)
 			}
-			j.Heights = statedHeights(cmd)
+			j.Heights, j.ParameterSet = statedHeights(cmd), j.atEpoch(j.ParameterSet)
 			return a.follow(cmd, j.following, func(tx repository.Store) (int64, error) { return j.place(tx, cmd.Context(), j.TableOrder) },
 				func(done repository.Job) error { return j.conclude(cmd, done) })
 		},
 	}
-	j.following = followFlags(cmd)
+	j.following, j.atEpoch = followFlags(cmd), epochFlag(cmd)
 	f := cmd.Flags()
 	sridFlag(cmd, &j.TargetSRID, "to", "target `SRID`")
 	parameterSetFlag(cmd, &j.ParameterSet, "`name` of the parameter set (default: that of the two datums)")

@@ -37,6 +37,19 @@ func parameterSetFlag(cmd *cobra.Command, name *string, usage string) {
 	cmd.Flags().StringVar(name, "parameter-set", "", usage)
 }
 
+// epochFlag adds --epoch to a command that orders work. The result puts it at the end of a set's name, where SQL reads it.
+func epochFlag(cmd *cobra.Command) func(set string) string {
+	year := cmd.Flags().Float64("epoch", 0, epochUsage)
+	return func(set string) string {
+		if !cmd.Flags().Changed("epoch") {
+			return set
+		}
+		return set + "@" + strconv.FormatFloat(*year, 'f', -1, 64)
+	}
+}
+
+const epochUsage = "the decimal `year` of coordinates in an ITRF or ETRF, such as 2024.5"
+
 // alias adds an older spelling of a text flag.
 func alias(cmd *cobra.Command, old, flag string) {
 	cmd.Flags().Var(&aliasValue{cmd, flag}, old, "the same as --"+flag)

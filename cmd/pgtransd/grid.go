@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -63,7 +64,7 @@ system on its two datums. Heights become a height set.
 				return usageErrorf(cmd, "a GTX grid needs --from, and an NTv2 grid --to as well")
 			case method != paramset.GTX && offset:
 				return usageErrorf(cmd, "--offset is for a GTX grid")
-			case !(accuracy >= 0 && accuracy < 1e6):
+			case accuracy < 0 || accuracy >= 1e6 || math.IsNaN(accuracy):
 				return usageErrorf(cmd, "--accuracy is a length in metres")
 			case given("accuracy"):
 				file.Accuracy = &accuracy

@@ -12,6 +12,7 @@ import (
 )
 
 type importFlags struct {
+	atEpoch                     func(set string) string
 	in                          readFlags
 	set, targetSet, transformTo string
 	replace                     bool
@@ -53,6 +54,7 @@ func (a *app) importCommand() *cobra.Command {
 	parameterSetFlag(cmd, &f.order.ParameterSet, "the `name` of the set for --transform-to (default: that of the two datums)")
 	flags.StringVar(&f.order.Heights, "heights", "keep", "keep, ellipsoidal or the `name` of a height set, for --transform-to")
 	flags.BoolVar(&f.order.Inverse, "inverse", false, "reverse a height set, or a set whose two sides are the same system")
+	f.atEpoch = epochFlag(cmd)
 	f.in.add(cmd)
 	f.in.addSide(cmd)
 	return cmd
@@ -68,12 +70,14 @@ func (f *importFlags) check(cmd *cobra.Command) (err error) {
 	case given("target-srid") && f.targetSet == "":
 		return usageErrorf(cmd, "--target-srid goes with --target-points; to have the points transformed, use --transform-to")
 	case f.transformTo != "":
-		f.order.Heights = statedHeights(cmd)
+		f.order.Heights, f.order.ParameterSet = statedHeights(cmd), f.atEpoch(f.order.ParameterSet)
 		if f.order.TargetSRID, err = standalone.ParseSRID(f.transformTo); err != nil {
 			return usageErrorf(cmd, "--transform-to: %w", err)
 		}
 	case given("parameter-set") || given("heights") || given("inverse"):
 		return usageErrorf(cmd, "--parameter-set, --heights and --inverse go with --transform-to")
+	case given("epoch"):
+		return usageErrorf(cmd, "--epoch goes with --transform-to")
 	}
 	return nil
 }

@@ -38,7 +38,9 @@ func moveOrderFlags(cmd *cobra.Command) func() (repository.MoveOrder, error) {
 	f.StringSliceVar(&o.Schemas, "schemas", nil, "move all tables of these `schemas` (default: all, unless tables are named)")
 	f.StringSliceVar(&o.Tables, "tables", nil, "move these `tables`")
 	f.String("heights", "keep", "keep, ellipsoidal or the `name` of a height set")
+	atEpoch := epochFlag(cmd)
 	return func() (repository.MoveOrder, error) {
+		o.ParameterSet = atEpoch(o.ParameterSet)
 		if o.Heights = statedHeights(cmd); !f.Changed("to") {
 			return o, usageErrorf(cmd, "name the target system, as in --to 25832")
 		}

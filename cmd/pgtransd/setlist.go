@@ -45,10 +45,16 @@ best first, and the official grids that are not loaded yet. Without --from and
 				}
 				return writeSets(cmd.OutOrStdout(), found)
 			}
-			if a.url() == "" {
-				return show(standalone.FindSets(search))
+			reached := false
+			err := a.withDatabase(cmd.Context(), func(db *repository.DB) error {
+				reached = true
+				return show(db.FindSets(cmd.Context(), search))
+			})
+			if reached || a.url() != "" || cmd.Context().Err() != nil {
+				return err
 			}
-			return a.withDatabase(cmd.Context(), func(db *repository.DB) error { return show(db.FindSets(cmd.Context(), search)) })
+			tell(cmd, "No database with pgtrans is in reach, so this lists only the built-in sets. pgtransd status tells why.")
+			return show(standalone.FindSets(search))
 		},
 	}
 	sridFlag(cmd, &search.SourceSRID, "from", "the `SRID` of the coordinates")

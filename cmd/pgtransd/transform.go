@@ -42,7 +42,7 @@ the status "failed". The reason goes to standard error, and the exit code is 3.`
 	flags.String("grid-from", "", "a `system` on the datum that a grid starts from, if its file does not tell")
 	flags.StringVar(&order.Heights, "heights", "keep", "keep, ellipsoidal, or the `file` of a geoid (.gtx, .tif) or height set (.json) to add to the heights")
 	flags.BoolVar(&order.Inverse, "inverse", false, "reverse a set whose two sides are the same system, and subtract a geoid or height set")
-	flags.Float64Var(&f.epoch, "epoch", 0, "the decimal `year` of coordinates in an ITRF or ETRF, such as 2024.5")
+	flags.Float64Var(&f.epoch, "epoch", 0, epochUsage)
 	flags.BoolVar(&order.Force, "force", false, "take a grid or set although it is far from the published ones")
 	flags.BoolVar(&f.keepColumns, "keep-columns", false, "write codes and all other columns of the file behind the results")
 	in.add(cmd)

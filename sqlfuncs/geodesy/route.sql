@@ -158,6 +158,9 @@ BEGIN
     r.needs_z := 'geocent' IN (source.method, target.method) OR r.spatial AND 'local' IN (source.method, target.method);
     r.ellipsoidal := r.ellipsoidal OR 'geocent' IN ((r.near).method, (r.far).method) OR r.spatial AND 'local' IN (source.method, target.method);
     IF r.ellipsoidal THEN
+        IF NOT r.spatial AND source.datum <> target.datum THEN
+            PERFORM pgtrans._check_heights(r, heights) WHERE named; -- A geoid the wrong way round is the likelier mistake.
+        END IF;
         PERFORM pgtrans._require_spatial(r);
     END IF;
     RETURN r;

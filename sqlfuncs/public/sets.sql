@@ -15,7 +15,7 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('parameter set %L does not join two datums', name),
             HINT = 'Name it in the call that needs it.';
     END IF;
-    IF is_default AND s.parameters ? 'chart' THEN
+    IF is_default AND s.parameters ? 'chart' AND s.method <> 'tinshift' THEN -- Given triangles are no guess, and end at their border.
         RAISE WARNING USING MESSAGE = format('parameter set %L is a fit, and now the default wherever %s meets %s', name,
                 coalesce(s.source_heights, s.source_datum), coalesce(s.target_heights, s.target_datum)),
             DETAIL = CASE WHEN s.parameters ? 'area_margin' THEN 'Rows outside its area fail unless their order names another set.'

@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"strings"
 
@@ -55,7 +56,9 @@ func parse(method string, data []byte) (*contents, error) {
 	switch method {
 	case NTv2:
 		shift, err := grid.ParseNTv2(data)
-		if err != nil {
+		if err != nil && !grid.IsNTv2(data) {
+			return nil, fmt.Errorf("%w; nor is it a GeoTIFF, a tinshift file or named .gtx", err)
+		} else if err != nil {
 			return nil, err
 		}
 		return &contents{shift: shift, raster: shift.Raster}, nil
