@@ -30,7 +30,7 @@ const (
 	typeOffset = "VERTICAL_OFFSET_VERTICAL_TO_VERTICAL"
 
 	maxMetadata = 64 << 10
-	// maxAllMetadata counts that of the first image once for each, since all inherit it.
+	// maxAllMetadata counts the longest once for each image, since they inherit it.
 	maxAllMetadata = 32 << 20
 	// maxUnpacked bounds the work, which bands that are not needed add to.
 	maxUnpacked = 4 << 30
@@ -75,18 +75,18 @@ func parseGeoTIFF(data []byte, mostValues int) (*GeoTIFF, error) {
 	if err != nil {
 		return nil, fmt.Errorf("not a readable GeoTIFF: %w", err)
 	}
+	var metadata int
+	for _, image := range images {
+		metadata = max(metadata, min(image.Field(tagMetadata).Len(), maxMetadata))
+	}
+	if metadata*len(images) > maxAllMetadata {
+		return nil, fmt.Errorf("the %d images of the GeoTIFF have up to %d bytes of metadata each, and the limit is %d MiB in all", len(images), metadata, maxAllMetadata>>20)
+	}
 	var pages []*page
-	var inherited, metadata int
 	for i, image := range images {
 		const overview, mask = 1, 4
 		if image.Field(tagSubfile).Int(0, 0)&(overview|mask) != 0 {
 			continue
-		}
-		own := image.Field(tagMetadata).Len()
-		if metadata += inherited + own; metadata > maxAllMetadata {
-			return nil, fmt.Errorf("the images of the GeoTIFF have more than %d MiB of metadata", maxAllMetadata>>20)
-		} else if pages == nil {
-			inherited = own
 		}
 		p, err := readPage(image, pages)
 		if err != nil {

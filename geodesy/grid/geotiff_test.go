@@ -138,11 +138,11 @@ func TestRepeatedMetadataIsBounded(t *testing.T) {
 	order := binary.LittleEndian
 	first := order.Uint32(data[4:])
 	entries := slices.Clone(data[first : first+2+12*uint32(order.Uint16(data[first:]))])
-	for link := int(first) + len(entries); len(data) < 200_000; link = len(data) - 4 {
+	for link := int(first) + len(entries); len(data) < 300_000; link = len(data) - 4 {
 		order.PutUint32(data[link:], uint32(len(data)))
 		data = order.AppendUint32(append(data, entries...), 0)
 	}
-	if _, err := grid.ParseGeoTIFF(data); err == nil || !strings.Contains(err.Error(), "MiB of metadata") {
+	if _, err := grid.ParseGeoTIFF(data); err == nil || !strings.Contains(err.Error(), "32 MiB in all") {
 		t.Errorf("got %v", err)
 	}
 }
