@@ -214,6 +214,7 @@ func TestTurnRefusesFailedAndPendingRows(t *testing.T) {
 
 	daemon.kill()
 	db.exec("DELETE FROM pgtrans.daemon; UPDATE parcel SET geom = ST_Translate(geom, 0, -5e6) WHERE id = 3")
+	wantText(t, db.cli("status", "--json").stdout, `"move_backlog":1,`)
 	db.wantError("CALL pgtrans.cut_over('m')", "pending edits, and no daemon is alive")
 	daemon = db.serve()
 	db.eventually("SELECT backlog, rows_failed FROM pgtrans.move_status", "0|0")

@@ -32,6 +32,9 @@ type Status struct {
 	Jobs               []Job   `json:"jobs"`
 	PendingPoints      int64   `json:"pending_points"`
 	OldestPointSeconds float64 `json:"oldest_point_seconds"`
+	// MoveBacklog counts the edits that moves have yet to copy. The age leaves out moves that are copying, whose edits wait for that.
+	MoveBacklog       int64   `json:"move_backlog"`
+	OldestMoveSeconds float64 `json:"oldest_move_seconds"`
 }
 
 // Status returns the overview.
@@ -45,6 +48,8 @@ func (s Store) Status(ctx context.Context) (Status, error) {
 			                 FROM pgtrans.watch_status w ORDER BY id),
 			'jobs', ARRAY(SELECT j FROM pgtrans.job_progress j
 			              WHERE state IN ('queued', 'running') OR id IN (SELECT id FROM pgtrans.job ORDER BY id DESC LIMIT 10) ORDER BY id),
+			'move_backlog', (SELECT sum(backlog) FROM pgtrans.move_status),
+			'oldest_move_seconds', (SELECT extract(epoch FROM max(oldest_pending)) FROM pgtrans.move_status WHERE state <> 'copying'),
 			'pending_points', count(*), 'oldest_point_seconds', extract(epoch FROM clock_timestamp() - min(changed_at)))
 			FROM pgtrans.point WHERE status = 'pending'`).QueryRow(func(row pgx.Row) error { return row.Scan(&status) })
 	})

@@ -61,7 +61,7 @@ var (
 	watchLabels      = []string{"watch", "table", "column"}
 	databaseUp       = prometheus.NewDesc("pgtrans_database_up", "Whether the database answered this scrape.", nil, nil)
 	backlogRows      = prometheus.NewDesc("pgtrans_backlog_rows", "Edits, points and rows of jobs that wait for a result.", nil, nil)
-	oldestPending    = prometheus.NewDesc("pgtrans_oldest_pending_seconds", "Age of the oldest pending point or row of a watch.", nil, nil)
+	oldestPending    = prometheus.NewDesc("pgtrans_oldest_pending_seconds", "Age of the oldest pending point, or row of a watch or a move.", nil, nil)
 	activeJobs       = prometheus.NewDesc("pgtrans_active_jobs", "Jobs that are queued or running.", nil, nil)
 	watchBacklogRows = prometheus.NewDesc("pgtrans_watch_backlog_rows", "Rows of a watch that wait for a result.", watchLabels, nil)
 	watchFailedRows  = prometheus.NewDesc("pgtrans_watch_failed_rows", "Rows of a watch that have an error.", watchLabels, nil)
@@ -87,7 +87,7 @@ func (b backlog) Collect(out chan<- prometheus.Metric) {
 	if err != nil {
 		return
 	}
-	rows, oldest, active, waiting := status.PendingPoints, status.OldestPointSeconds, 0, 0.0
+	rows, oldest, active, waiting := status.PendingPoints+status.MoveBacklog, max(status.OldestPointSeconds, status.OldestMoveSeconds), 0, 0.0
 	for _, w := range status.Watches {
 		labels := []string{strconv.Itoa(int(w.ID)), w.Table, w.TargetColumn}
 		gauge(watchBacklogRows, float64(w.Backlog), labels...)
