@@ -352,9 +352,10 @@ func TestLongReaderDelaysTheTurnAndNotTheEditors(t *testing.T) {
 }
 
 // Editors who read and then write are never without a pending edit, and would deadlock with a lock that is upgraded.
+// Find_SRID touches every table that has a check, the resting ones too.
 func TestTurnsUnderConstantEditing(t *testing.T) {
 	db := newDatabase(t)
-	op := db.owner("CREATE TABLE parcel (id integer PRIMARY KEY, n integer DEFAULT 0, tag integer UNIQUE, geom geometry(Polygon, 31256)); CREATE VIEW seen AS TABLE parcel")
+	op := db.owner("CREATE TABLE parcel (id integer PRIMARY KEY, n integer DEFAULT 0, tag integer UNIQUE, geom geometry(Polygon, 31256) CHECK (geom IS NOT NULL)); CREATE VIEW seen AS TABLE parcel")
 	op.addParcels("parcel", 0, 199)
 	op.exec("UPDATE parcel SET tag = id")
 	db.serve()
@@ -372,7 +373,7 @@ func TestTurnsUnderConstantEditing(t *testing.T) {
 				}
 				// The two rows exchange their tags.
 				if err := s.try(fmt.Sprintf(`BEGIN; SELECT set_config('my.tags', array_agg(tag ORDER BY id)::text, true) FROM seen WHERE id IN (%[1]d, %[2]d);
-					UPDATE seen SET tag = NULL WHERE id = %[1]d; UPDATE parcel SET tag = (current_setting('my.tags')::int[])[1] WHERE id = %[2]d;
+					UPDATE seen SET tag = NULL WHERE id = %[1]d; SELECT Find_SRID('public', 'parcel', 'geom'); UPDATE parcel SET tag = (current_setting('my.tags')::int[])[1] WHERE id = %[2]d;
 					UPDATE parcel SET tag = (current_setting('my.tags')::int[])[2], n = n + 1 WHERE id = %[1]d; SELECT pg_sleep(0.005); COMMIT`,
 					n%50*2+editor, 100+n*7%50*2+editor)); err != nil {
 					t.Error(describe(err))

@@ -40,11 +40,12 @@ $$;
 
 GRANT EXECUTE ON FUNCTION pgtrans._is_copy TO PUBLIC;
 CALL pgtrans._grant('SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA pgtrans', 'daemon');
--- The daemon's role must not write statements that run as an orderer.
+-- The daemon's role must not write what goes into statements that run as an orderer.
 DO $$
 BEGIN
     IF to_regrole('pgtrans_daemon') IS NOT NULL THEN
-        REVOKE INSERT, UPDATE ON pgtrans._move_step FROM pgtrans_daemon;
+        REVOKE INSERT, UPDATE ON pgtrans._move_step, pgtrans.move, pgtrans.move_table FROM pgtrans_daemon;
+        GRANT UPDATE (state) ON pgtrans.move TO pgtrans_daemon;
     END IF;
 END
 $$;

@@ -130,7 +130,7 @@ BEGIN
            string_agg(pgtrans._rewritten(statement, names, old_srids, move.target_srid), '; ' ORDER BY rank, object)
     FROM (SELECT phase, rank, relation, object, statement FROM pgtrans._definitions(members) WHERE phase >= 300
           UNION ALL
-          SELECT CASE relkind WHEN 'p' THEN 320 ELSE 310 END, 9, oid, NULL, 'ANALYZE ' || oid::regclass FROM pg_class
+          SELECT CASE relkind WHEN 'p' THEN 320 ELSE 310 END, -1, oid, NULL, 'ANALYZE ' || oid::regclass FROM pg_class
           WHERE oid = ANY (pgtrans._relations(members)) AND (relkind = 'r' OR relkind = 'p' AND NOT relispartition)) d
     LEFT JOIN pgtrans.move_table t ON t.move_id = move.id AND t.table_name = relation::regclass::text, pg_relation_size(relation) size
     GROUP BY phase, 3, CASE WHEN phase = 300 AND size > 1e6 THEN object END ORDER BY phase, min(rank), max(size) DESC;

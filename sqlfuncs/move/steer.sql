@@ -192,6 +192,7 @@ DECLARE
     blocker integer := (SELECT min(pid) FROM pg_locks WHERE virtualxid = ANY (older) AND granted);
     first_shadow oid := to_regnamespace(pgtrans._shadow_schema(move.id, 'new', 1));
     tables oid[];
+    resting pgtrans._member[];
     hint text;
 BEGIN
     IF job.state IN ('failed', 'cancelled') THEN
@@ -205,14 +206,17 @@ BEGIN
     PERFORM FROM pgtrans.move m WHERE id = move.id FOR NO KEY UPDATE;
     move := pgtrans._own_move(move.name, 'end', VARIADIC CASE final_state WHEN 'finished' THEN '{live}' ELSE '{copying,ready}'::text[] END);
     PERFORM pg_advisory_xact_lock(pgtrans._successor_locks(), id) FROM pgtrans._move_watches(move.id);
+    resting := pgtrans._family_at_rest(move);
+    tables := ARRAY(SELECT source_table FROM pgtrans._move_watches(move.id) WHERE pgtrans._table_name(source_table) IS NOT NULL);
+    PERFORM pgtrans._lock(id, 'SHARE UPDATE EXCLUSIVE') FROM unnest(tables || pgtrans._relations(resting)) id;
+    PERFORM pgtrans._lock_politely(tables || pgtrans._relations(resting), patience => '3 s');
+    PERFORM set_config('lock_timeout', '20ms', true);
     PERFORM pgtrans._ddl(format('DROP STATISTICS %s.%I', stxnamespace::regnamespace, stxname)) FROM pg_statistic_ext
     WHERE pg_has_role(stxowner, 'USAGE') AND oid IN (
         SELECT g.id FROM pgtrans._snapshot_guards() g JOIN pgtrans._move_watches(move.id) w ON g.relation IN (w.source_table, w.target_table));
-    PERFORM pgtrans._drop_members(pgtrans._family_at_rest(move));
+    PERFORM pgtrans._drop_members(resting);
     PERFORM pgtrans._ddl('DROP TABLE ' || oid::regclass) FROM pg_class WHERE relnamespace = first_shadow AND relkind = 'r' AND starts_with(relname, '~pgtrans_');
-    tables := ARRAY(SELECT source_table FROM pgtrans._move_watches(move.id) WHERE pgtrans._table_name(source_table) IS NOT NULL);
     UPDATE pgtrans.move m SET state = final_state, baseline = '{}' WHERE id = move.id;
-    PERFORM pgtrans._lock_politely(tables, patience => '3 s');
     PERFORM pgtrans._ddl(format('DROP TRIGGER %I ON %s', tgname, tgrelid::regclass))
     FROM pgtrans._move_watches(move.id, move.state = 'live') w JOIN pg_trigger ON (tgrelid, tgname) = (w.source_table, pgtrans._trigger_name(w.id, 'queue'));
     PERFORM pgtrans._ddl(format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::regclass, conname)) FROM pg_constraint WHERE conrelid = ANY (tables) AND conname = '~pgtrans_srid';

@@ -75,12 +75,12 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
         FROM member m, pgtrans._identity_sequences(m.id) s JOIN pg_class c ON c.oid = s.id) s(place, statement)
 $$;
 
--- Does all that holds up no editor: stops the copying and most DDL, checks, and works out what the other parts need. That
--- is kept in a setting, since a daemon calls the parts one by one.
+-- Does all that holds up no editor: stops the copying and most DDL, checks, and works out what to lock. That is kept in
+-- a setting, since a daemon calls the parts one by one; no statement is, since the daemon's role could change it.
 CREATE OR REPLACE FUNCTION pgtrans._close(move pgtrans.move) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '1500ms' AS $$
 DECLARE
-    resting pgtrans._member[];
+    resting oid[];
     members pgtrans._member[];
     ids oid[];
     stamp text;
@@ -90,9 +90,8 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('move %L is no longer %s', move.name, move.state);
     END IF;
     PERFORM pg_advisory_xact_lock(pgtrans._successor_locks(), id) FROM pgtrans._move_watches(move.id);
-    resting := pgtrans._family_at_rest(move);
-    PERFORM pgtrans._lock(id, 'ACCESS EXCLUSIVE') FROM unnest(pgtrans._relations(resting)) id;
-    PERFORM pgtrans._lock(pgtrans._table_named(name), 'SHARE UPDATE EXCLUSIVE') FROM unnest(move.tables) name;
+    resting := pgtrans._relations(pgtrans._family_at_rest(move));
+    PERFORM pgtrans._lock(id, 'SHARE UPDATE EXCLUSIVE') FROM unnest(resting || ARRAY(SELECT pgtrans._table_named(unnest(move.tables))::oid)) id;
     members := pgtrans._family_in_use(move);
     ids := ARRAY(SELECT id FROM unnest(members) UNION ALL SELECT reltype FROM pg_class WHERE oid = ANY (pgtrans._relations(members)));
     stamp := pgtrans._family_stamp(ids);
@@ -100,13 +99,12 @@ BEGIN
         RAISE serialization_failure USING MESSAGE = 'the end of a change to the views';
     END IF;
     PERFORM pgtrans._require_no_obstacle(move, members);
-    PERFORM set_config('pgtrans.closed', jsonb_build_object('resting', resting::text, 'ids', ids::text, 'stamp', stamp,
-        'statements', (SELECT concat_ws('; ', string_agg(old_statement, '; ' ORDER BY id) FILTER (WHERE phase = 'detach'), pgtrans._exchange(move, members, resting),
-                              string_agg(CASE move.state WHEN 'live' THEN old_statement ELSE new_statement END, '; ' ORDER BY id) FILTER (WHERE phase = 'attach'))
-                       FROM pgtrans._move_step WHERE move_id = move.id),
-        -- As editors take them: views from the outside in, parents, children, and what the tables refer to.
+    PERFORM set_config('pgtrans.closed', jsonb_build_object('ids', ids::text, 'stamp', stamp,
+        -- As editors take them: views from the outside in, parents, children, and what the tables refer to. Whoever reads
+        -- geometry_columns, as Find_SRID does, touches the side that rests too.
         'locks', ARRAY(SELECT id FROM (
             SELECT id, -depth - 1 FROM unnest(members) WHERE class = 'pg_class'::regclass AND (depth > 0 OR id NOT IN (SELECT inhrelid FROM pg_inherits))
+            UNION ALL SELECT unnest(resting), 2
             UNION ALL SELECT s.id, 1 FROM unnest(members) m, pgtrans._identity_sequences(m.id) s
             UNION ALL SELECT holder, 1 FROM pgtrans._attachments(members), unnest(holders) holder
                       WHERE pgtrans._owns(holder) OR has_table_privilege(holder, 'UPDATE, DELETE, TRUNCATE')) l(id, place)
@@ -131,14 +129,16 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._swap(move pgtrans.move) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '20ms' AS $$
 DECLARE
-    closed jsonb := current_setting('pgtrans.closed');
-    incoming pgtrans._member[] := closed ->> 'resting';
+    incoming pgtrans._member[] := pgtrans._family_at_rest(move);
     pending text := pgtrans._pending(move, 'infinity');
 BEGIN
     IF pending IS NOT NULL THEN
         RAISE serialization_failure USING MESSAGE = pending;
     END IF;
-    PERFORM pgtrans._run(move, closed ->> 'statements');
+    PERFORM pgtrans._run(move, concat_ws('; ',
+        string_agg(old_statement, '; ' ORDER BY id) FILTER (WHERE phase = 'detach'), pgtrans._exchange(move, pgtrans._family_in_use(move), incoming),
+        string_agg(CASE move.state WHEN 'live' THEN old_statement ELSE new_statement END, '; ' ORDER BY id) FILTER (WHERE phase = 'attach')))
+    FROM pgtrans._move_step WHERE move_id = move.id;
     -- pg_dump reads by COPY, which the guard against old snapshots does not see.
     PERFORM pg_stat_clear_snapshot();
     IF EXISTS (SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'pg_dump' AND backend_xmin IS NOT NULL) THEN
