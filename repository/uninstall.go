@@ -68,9 +68,11 @@ func (db *DB) Uninstall(ctx context.Context, discard bool) error {
 				return err
 			}
 		}
-		// The way down refuses to drop measurements.
-		if _, err := conn.Exec(ctx, `TRUNCATE pgtrans.observation, pgtrans.observation_covariance`); err != nil && sqlState(err) != "42P01" {
-			return err
+		// The way down refuses to drop measurements and corrections.
+		for _, tables := range []string{"pgtrans.observation, pgtrans.observation_covariance", "pgtrans._stored_correction"} {
+			if _, err := conn.Exec(ctx, `TRUNCATE `+tables); err != nil && sqlState(err) != "42P01" {
+				return err
+			}
 		}
 		if _, err := in.runMigrations(ctx, 0); err != nil {
 			return err

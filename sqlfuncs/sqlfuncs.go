@@ -31,7 +31,7 @@ var folders = []string{
 	"watch",   // triggers, and keeping them fitted to their table
 	"queue",   // jobs, edits and points, from claim to commit
 	"move",    // planning a move, building its successors, and swapping them
-	"survey",  // fits and the survey methods
+	"survey",  // fits, the survey methods, and boundaries
 	"public",  // all that users call
 	"last",    // what concerns every object: leftovers, rights, triggers
 }

@@ -18,7 +18,7 @@ func usage() (cpu time.Duration, peakMB float64) {
 
 // BenchmarkTown covers all from the features to the corrections. The peak is the process's, so the sizes rise.
 func BenchmarkTown(b *testing.B) {
-	for _, blocks := range []int{42, 132} {
+	for _, blocks := range []int{42, 134} {
 		b.Run(fmt.Sprint(blocks), func(b *testing.B) {
 			start, _ := usage()
 			for b.Loop() {

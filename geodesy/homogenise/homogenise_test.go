@@ -1,9 +1,11 @@
 package homogenise_test
 
 import (
+	"cmp"
 	"context"
 	"encoding/csv"
 	"errors"
+	"maps"
 	"math"
 	"os"
 	"regexp"
@@ -32,8 +34,12 @@ func outOfSquare(a, p, b XY) float64 {
 }
 
 // worstChanges measures junctions on straight edges and right angles by brute force, apart from the conflicts.
-func worstChanges(features [][]Path, m *Map, result map[XY]XY, conflicts []Defect) (junction, angle float64) {
-	excused := func(p XY) bool { return slices.ContainsFunc(conflicts, func(d Defect) bool { return d.At == result[p] }) }
+func worstChanges(features [][]Path, result map[XY]XY, conflicts []Defect) (junction, angle float64) {
+	byEasting := func(a, b XY) int { return cmp.Compare(a[0], b[0]) }
+	vertices := slices.SortedFunc(maps.Keys(result), byEasting)
+	excused := func(p XY) bool {
+		return slices.ContainsFunc(conflicts, func(d Defect) bool { return d.At == result[p] })
+	}
 	for _, path := range slices.Concat(features...) {
 		straight := func(i int) bool { return path.OnArc == nil || !path.OnArc[i] && !path.OnArc[i+1] }
 		for i := 0; i+1 < len(path.Points); i++ {
@@ -41,11 +47,9 @@ func worstChanges(features [][]Path, m *Map, result map[XY]XY, conflicts []Defec
 			if !straight(i) || apart(a, b) < 0.11 {
 				continue
 			}
-			for v := range m.Len() {
-				p := m.At(v)
-				if p[0] < min(a[0], b[0])-1 || p[0] > max(a[0], b[0])+1 {
-					continue
-				}
+			first, _ := slices.BinarySearchFunc(vertices, XY{min(a[0], b[0]) - 0.01}, byEasting)
+			last, _ := slices.BinarySearchFunc(vertices, XY{max(a[0], b[0]) + 0.01}, byEasting)
+			for _, p := range vertices[first:last] {
 				if left, along := offsetOf(p, a, b); math.Abs(left) < 0.002 && along > 0 && along < 1 && !excused(p) {
 					after, _ := offsetOf(result[p], result[a], result[b])
 					junction = max(junction, math.Abs(after-left))
@@ -81,7 +85,7 @@ func keepsShape(t *testing.T, features [][]Path, every int, noise float64) {
 				t.Fatalf("%s: %v leads to %v and back to %v", method, c, result[c.Source], back)
 			}
 		}
-		junction, angle := worstChanges(features, m, result, r.After.Defects)
+		junction, angle := worstChanges(features, result, r.After.Defects)
 		t.Logf("%s: %d vertices, %d defects before, %d conflicts, junctions %.3f mm, right angles %.3f mm, corrections to %.0f mm",
 			method, m.Len(), len(r.Before.Defects), len(r.After.Defects), junction*1000, angle*1000, r.Largest*1000)
 		if junction > 0.0005 || angle > 0.001 || len(r.After.Defects) > len(r.Before.Defects)/20 {
@@ -99,6 +103,24 @@ func TestTownsKeepTheirShape(t *testing.T) {
 		var features [][]Path
 		town(4, seed, func(feature ...Path) { features = append(features, feature) })
 		keepsShape(t, features, 67, 0.04)
+	}
+}
+
+func TestDenseControlPointsConflictOnlyNearby(t *testing.T) {
+	t.Parallel()
+	var features [][]Path
+	town(6, 5, func(feature ...Path) { features = append(features, feature) })
+	// Every sixth vertex is fixed, wherever the fit has put it.
+	m := mapOf(features...)
+	results := transformed(m, bend(t, m, distribute.IDW2, 31, 0.02))
+	fixed := map[XY]bool{}
+	for v := 0; v < m.Len(); v += 6 {
+		fixed[m.At(v)] = must(true, m.Fix(m.At(v)))
+	}
+	r := must(must(m.Survey(t.Context(), usual)).Adjust(t.Context(), results, 0.25))
+	t.Logf("%d defects before, %d conflicts, corrections to %.0f mm: %+v", len(r.Before.Defects), len(r.After.Defects), r.Largest*1000, r.After.Tallies)
+	if n := len(r.After.Defects); n == 0 || n > len(r.Before.Defects)/4 || slices.ContainsFunc(r.Corrections, func(c Correction) bool { return fixed[c.Source] }) {
+		t.Errorf("%d conflicts, or a control point has moved", n)
 	}
 }
 

@@ -23,7 +23,7 @@ func must[T any](v T, err error) T {
 
 func ring(points ...XY) Path { return Path{Points: append(points, points[0]), Ring: true} }
 
-// town yields n by n blocks of 59 vertices or so, in millimetres. Each has two rows of parcels with houses, which meet in
+// town yields n by n blocks of 55 vertices, in millimetres. Each has two rows of parcels with houses, which meet in
 // T-junctions, and a strip of land use with a round end. Road parcels join the blocks, so that all hang together.
 func town(n int, seed uint64, add func(...Path)) {
 	r := rand.New(rand.NewPCG(seed, 1))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/pgtrans/pgtrans/internal/job/boundaryjob"
 	"github.com/pgtrans/pgtrans/internal/job/fitjob"
 	"github.com/pgtrans/pgtrans/internal/job/surveyjob"
 	"github.com/pgtrans/pgtrans/internal/job/tablejob"
@@ -33,6 +34,9 @@ var kinds = map[string]Kind{
 	"block":   {Whole: surveyjob.Block},
 	"network": {Whole: surveyjob.Network},
 	"epochs":  {Whole: surveyjob.Epochs},
+
+	"homogenise": {Whole: boundaryjob.Homogenise},
+	"boundaries": {Whole: boundaryjob.Check},
 }
 
 // KindOf returns the kind of the claimed work. Edits are done as the job of their watch is.

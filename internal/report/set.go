@@ -60,6 +60,14 @@ func (s Set) parameters(l Language) (Facts, error) {
 			facts = append(facts, l.heightKind(g.Undulation))
 		}
 		return facts, err
+	case s.Method == paramset.Homogenised:
+		var h paramset.HomogenisedParameters
+		err := json.Unmarshal(s.Parameters, &h)
+		return Facts{
+			{l.T("Source", "Startsystem"), l.System(h.Source)}, {l.T("Target", "Zielsystem"), l.System(h.Target)},
+			{l.T("Underlying set", "Zugrunde liegender Satz"), h.Parts[0].Name},
+			{l.T("Corrected vertices", "Korrigierte Stützpunkte"), l.Count(int64(h.Corrections))}, {"SHA-256", h.SHA256},
+		}, err
 	case s.Method == paramset.Chain:
 		var c paramset.ChainParameters
 		err := json.Unmarshal(s.Parameters, &c)

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/pgtrans/pgtrans/internal/job/fitjob"
+	"github.com/pgtrans/pgtrans/internal/sets/paramset"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -45,6 +46,11 @@ func present(documents ...*Document) []*Document {
 }
 
 func ofSet(ctx context.Context, store repository.Store, set repository.ParameterSet, l Language) (*Document, error) {
+	if set.Method == paramset.Homogenised {
+		if d, err := ofBoundaries(ctx, store, 0, set.ID, l); d != nil || err != nil {
+			return d, err
+		}
+	}
 	f, err := fitjob.Load(ctx, store, set.Name)
 	if errors.Is(err, repository.ErrNoFitRecord) {
 		return Set(set).Document(l)
@@ -64,6 +70,9 @@ func ofSet(ctx context.Context, store repository.Store, set repository.Parameter
 
 // OfJob returns the report of a job.
 func OfJob(ctx context.Context, db *repository.DB, id int64, l Language) (*Document, error) {
+	if d, err := ofBoundaries(ctx, db.Store, id, 0, l); d != nil || err != nil {
+		return d, err
+	}
 	job, err := db.JobReport(ctx, id, MaxProblems)
 	if err != nil {
 		return nil, err

@@ -44,6 +44,8 @@ BEGIN
         RETURN pgtrans._legs(r.near, r.far, pgtrans._load_shift(s, r.backwards, on_arrival), solid, xyz, NULL);
     ELSIF s.method = 'chain' THEN
         RETURN pgtrans._move_by_parts(r, solid, xyz);
+    ELSIF s.method = 'homogenised' THEN
+        RETURN pgtrans._move_homogenised(r, xyz);
     ELSIF NOT pgtrans._is_grid(s.method) AND s.method <> 'tinshift' THEN
         RETURN pgtrans._move_by_fit(r, solid, on_arrival, xyz);
     END IF;

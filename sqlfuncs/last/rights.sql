@@ -8,8 +8,9 @@ CALL pgtrans._grant('USAGE, CREATE ON SCHEMA pgtrans_access', 'operator');
 
 DO $$
 DECLARE
-    -- These hold keys of users' rows.
-    hidden CONSTANT name[] := '{edit_queue,job_chunk,fence,_stored_error,_stored_finding}';
+    -- These hold keys or coordinates of users' rows.
+    hidden CONSTANT name[] := '{edit_queue,job_chunk,fence,_stored_error,_stored_finding,'
+                               '_stored_correction,_staged_geometry,_stored_boundary_summary,_stored_defect}';
     object text;
 BEGIN
     -- Default privileges may have granted anything. A write through a view would pass for one of the owner's.
@@ -50,6 +51,7 @@ BEGIN
 END
 $$;
 CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._mend, pgtrans._tidy', 'daemon');
+CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._corrected', 'daemon', 'operator', 'reader');
 CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._follow_tables', 'daemon', 'operator');
 CALL pgtrans._grant('EXECUTE ON FUNCTION pgtrans._command_counter, pgtrans._stale_keys, pgtrans._free_move_name', 'operator');
 
@@ -62,6 +64,8 @@ CALL pgtrans._grant('INSERT, UPDATE (state, baseline) ON pgtrans.move', 'operato
 CALL pgtrans._grant('INSERT, UPDATE (rows_ok, rows_extrapolated, largest_residual) ON pgtrans.move_table', 'operator');
 CALL pgtrans._grant('INSERT ON pgtrans._move_step', 'operator');
 CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangulation, pgtrans.triangle', 'operator');
+CALL pgtrans._grant('INSERT (set_id, source_x, source_y, target_x, target_y) ON pgtrans._stored_correction', 'operator');
+CALL pgtrans._grant('INSERT (job_id, number, sources, results) ON pgtrans._staged_geometry', 'operator');
 CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point, pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.observation_covariance', 'operator');

@@ -44,6 +44,10 @@ CALL pgtrans._allow('pgtrans.triangulation', 'BEFORE INSERT', 'pgtrans._may_load
 
 CALL pgtrans._allow('pgtrans.triangle', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
 
+CALL pgtrans._allow('pgtrans._stored_correction', 'BEFORE INSERT', 'pgtrans._may_load_grid(NEW.set_id)');
+
+CALL pgtrans._allow('pgtrans._staged_geometry', 'BEFORE INSERT', 'pgtrans._may_stage(NEW.job_id)');
+
 CALL pgtrans._allow('pgtrans.adjustment', 'BEFORE DELETE', 'pg_has_role(OLD.created_by, ''USAGE'') AND OLD.set_id IS NULL');
 CALL pgtrans._open_rows('pgtrans.adjustment');
 

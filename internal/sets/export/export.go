@@ -134,6 +134,8 @@ func Formats(s *paramset.Built) []Format {
 	switch {
 	case s.IsGrid():
 		return []Format{Pipeline, Format(s.Method)}
+	case s.Base != nil:
+		return nil
 	case s.Mesh != nil:
 		return []Format{Tinshift}
 	case s.Links != nil:
@@ -162,6 +164,9 @@ func (j *job) run() error {
 	s := j.Set
 	formats := Formats(s)
 	switch {
+	case s.Base != nil:
+		return fmt.Errorf("%s cannot carry the corrections of the homogenised set %q; move it as JSON, or export its underlying set %q, "+
+			"whose results differ by those corrections", j.Format, s.Name, s.Base.Name)
 	case len(formats) == 0 && s.Links != nil:
 		return fmt.Errorf("the chain %q has no pipeline; export its parts one by one, or move it as JSON", s.Name)
 	case len(formats) == 0:

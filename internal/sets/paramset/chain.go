@@ -61,7 +61,7 @@ func (b *Built) part(name, kind string, epoch *float64) (*Built, error) {
 		return nil, fmt.Errorf("its part %q is missing", name)
 	}
 	set := *b.Parts[i]
-	if set.Kind != kind || set.Method == Chain && kind == b.Kind {
+	if set.Kind != kind || set.Method == Chain && b.Method == Chain && kind == b.Kind {
 		return nil, fmt.Errorf("its part %q is a chain itself, or not of kind %s", name, kind)
 	}
 	if epoch != nil {

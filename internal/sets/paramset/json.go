@@ -67,6 +67,8 @@ func ReadJSON(data []byte) (*Built, error) {
 			b.SourceDatum, b.TargetDatum, b.Source.Datum(), b.Target.Datum())
 	case !b.IsGrid() && b.Grid != nil:
 		return nil, fmt.Errorf("the set is damaged: method %q takes no grid", b.Method)
+	case b.Method != Homogenised && b.Corrections != nil:
+		return nil, fmt.Errorf("the set is damaged: method %q takes no corrections", b.Method)
 	}
 	if names, err := b.PartNames(); err != nil || len(names) != len(b.Parts) {
 		return nil, errors.New("the set is damaged: it holds other parts than its parameters name")

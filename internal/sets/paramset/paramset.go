@@ -29,6 +29,8 @@ const (
 	GeoTIFF  = "geotiff"
 	Tinshift = "tinshift"
 	Chain    = "chain"
+	// Homogenised is another set with corrections for particular vertices.
+	Homogenised = "homogenised"
 )
 
 // Set is a row of pgtrans.parameter_set, with the file of a grid and the parts of a chain.
@@ -52,6 +54,8 @@ type Set struct {
 	TargetHeights string `json:"target_heights,omitempty"`
 	// Parts are the sets of [Set.PartNames].
 	Parts []*Set `json:"parts,omitempty"`
+	// Corrections are those of a homogenised set.
+	Corrections Corrections `json:"corrections,omitempty"`
 }
 
 // IsGrid reports whether the set needs Grid.
@@ -115,6 +119,8 @@ type Built struct {
 	Nodes *grid.Raster
 	Mesh  *mesh.Mesh
 	Links []Link
+	// Base is the set that a homogenised one corrects.
+	Base *Link
 	// misfit is what a grid's own shifts say against its datums.
 	misfit error
 }
@@ -122,6 +128,9 @@ type Built struct {
 // CheckPlausible returns an error if the set probably has a sign or its
 // direction reversed. A fit has its control points to vouch for it.
 func (b *Built) CheckPlausible() error {
+	if b.Base != nil {
+		return b.Base.CheckPlausible()
+	}
 	for _, link := range b.Links {
 		if err := link.CheckPlausible(); err != nil {
 			return err
@@ -145,6 +154,10 @@ func (s *Set) Build() (*Built, error) {
 	case s.Method == Chain:
 		if err = b.buildChain(); err != nil {
 			err = fmt.Errorf("chain %q: %w", s.Name, err)
+		}
+	case s.Method == Homogenised:
+		if err = b.buildHomogenised(); err != nil {
+			err = fmt.Errorf("homogenised set %q: %w", s.Name, err)
 		}
 	case fit.Model(s.Method).Dimensions() > 0:
 		err = b.buildFit()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/pgtrans/pgtrans/geodesy"
+	"github.com/pgtrans/pgtrans/geodesy/homogenise"
 	"github.com/pgtrans/pgtrans/internal/sets/paramset"
 	"github.com/pgtrans/pgtrans/repository"
 )
@@ -42,8 +43,8 @@ type reader struct {
 	byBlocks bool
 }
 
-// deepestPart is that of a chain of heights, which is looked up through a chain. It also ends a loop.
-const deepestPart = 3
+// deepestPart is that of a chain of heights, looked up through a chain in which a chain is homogenised. It also ends a loop.
+const deepestPart = 4
 
 func (r reader) read(ctx context.Context, row repository.ParameterSet, depth int) (set *paramset.Set, err error) {
 	set = &paramset.Set{
@@ -62,6 +63,13 @@ func (r reader) read(ctx context.Context, row repository.ParameterSet, depth int
 			set.Grid, err = r.store.Grid(ctx, row.ID)
 		}
 		return set, err
+	}
+	if set.Method == paramset.Homogenised {
+		if err := r.store.Corrections(ctx, row.ID, func(source, target [2]float64) {
+			set.Corrections = append(set.Corrections, homogenise.Correction{Source: source, Target: target})
+		}); err != nil {
+			return nil, err
+		}
 	}
 	names, err := set.PartNames()
 	if err != nil || len(names) > 2*geodesy.MaxLinks || names != nil && depth == deepestPart {

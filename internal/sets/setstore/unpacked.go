@@ -23,6 +23,9 @@ type UnreachableError struct{ error }
 func (e UnreachableError) Unwrap() error { return e.error }
 
 func addUnpacked(ctx context.Context, store repository.Store, id int32, set *paramset.Built) error {
+	if list := set.Corrections; list != nil {
+		return store.AddCorrections(ctx, id, len(list), func(i int) (source, target [2]float64) { return list[i].Source, list[i].Target })
+	}
 	if m := set.Mesh; m != nil {
 		triangles := make([]repository.Triangle, len(m.Triangles()))
 		for i, t := range m.Triangles() {

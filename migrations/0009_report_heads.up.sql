@@ -1,1 +1,0 @@
--- No change to tables or types.
