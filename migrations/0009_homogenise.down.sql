@@ -14,3 +14,7 @@ DROP FUNCTION IF EXISTS pgtrans.homogenise, pgtrans.check_boundaries;
 DROP VIEW IF EXISTS pgtrans.correction, pgtrans.boundary_summary, pgtrans.boundary_defect;
 DROP TABLE pgtrans._stored_defect, pgtrans._stored_boundary_summary, pgtrans._staged_geometry, pgtrans._stored_correction CASCADE;
 UPDATE pgtrans.parameter_set SET is_default = false WHERE is_default AND method = 'homogenised';
+
+DROP FUNCTION IF EXISTS pgtrans.rotation, pgtrans.scale, pgtrans.angle_column;
+DROP TABLE pgtrans.declared_angle;
+ALTER TABLE pgtrans.move_table DROP angles CASCADE;

@@ -40,3 +40,18 @@ CREATE TABLE pgtrans._stored_defect (
 );
 CREATE INDEX defect_job ON pgtrans._stored_defect (job_id);
 COMMENT ON TABLE pgtrans._stored_defect IS 'Where the shape of a map was lost. Read it through pgtrans.boundary_defect.';
+
+-- Angles that turn in a move.
+
+CREATE TABLE pgtrans.declared_angle (
+    table_name text,
+    column_name text,
+    unit text NOT NULL CHECK (unit IN ('radian', 'degree', 'gon')),
+    clockwise boolean NOT NULL,
+    geometry_column text NOT NULL,
+    PRIMARY KEY (table_name, column_name)
+);
+COMMENT ON TABLE pgtrans.declared_angle IS 'The columns that pgtrans.angle_column has declared, by name.';
+
+ALTER TABLE pgtrans.move_table ADD angles jsonb NOT NULL DEFAULT '[]';
+COMMENT ON COLUMN pgtrans.move_table.angles IS 'The angle columns, as they were declared at the start.';

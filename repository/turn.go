@@ -14,13 +14,27 @@ type Successor struct {
 	Routes map[int]json.RawMessage `json:"routes"`
 	// SourceSRIDs has the usual old SRID of each column that moves.
 	SourceSRIDs []int `json:"source_srids"`
+	// Angles are the columns that turn with the map. In a row they follow the geometries, as text.
+	Angles []Angle `json:"angles"`
 	// Backward says that edits are carried back to the old table.
 	Backward bool `json:"backward"`
 }
 
-// Split returns the geometries of a row as it was read, unless it has just one. On the way back, those that the old table has for it follow.
+// Angle is a column that pgtrans.angle_column has declared.
+type Angle struct {
+	Column string `json:"column"`
+	// Geometry is the index of the column that it belongs to.
+	Geometry  int    `json:"geometry"`
+	Unit      string `json:"unit"` // "radian", "degree" or "gon"
+	Clockwise bool   `json:"clockwise"`
+	// Bits is 32 or 64 for a float, else 0. Decimals is nil unless the type fixes them.
+	Bits     int  `json:"bits"`
+	Decimals *int `json:"decimals"`
+}
+
+// Split returns the geometries and angles of a row as it was read, unless it has just one. On the way back, those that the old table has for it follow.
 func (s *Successor) Split(source []byte) ([][]byte, error) {
-	want := len(s.SourceSRIDs)
+	want := len(s.SourceSRIDs) + len(s.Angles)
 	if s.Backward {
 		want *= 2
 	}

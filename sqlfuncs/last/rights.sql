@@ -66,6 +66,7 @@ CALL pgtrans._grant('INSERT ON pgtrans._move_step', 'operator');
 CALL pgtrans._grant('INSERT ON pgtrans.grid_part, pgtrans.subgrid, pgtrans.grid_block, pgtrans.triangulation, pgtrans.triangle', 'operator');
 CALL pgtrans._grant('INSERT (set_id, source_x, source_y, target_x, target_y) ON pgtrans._stored_correction', 'operator');
 CALL pgtrans._grant('INSERT (job_id, number, sources, results) ON pgtrans._staged_geometry', 'operator');
+CALL pgtrans._grant('INSERT, DELETE ON pgtrans.declared_angle', 'operator');
 CALL pgtrans._grant('DELETE ON pgtrans.adjustment', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.point, pgtrans.observation, pgtrans.point_condition, pgtrans.point_covariance', 'operator');
 CALL pgtrans._grant('INSERT, UPDATE, DELETE ON pgtrans.observation_covariance', 'operator');

@@ -25,6 +25,9 @@ CALL pgtrans._trigger('pgtrans.move', 'changed_state', 'AFTER UPDATE OF state', 
 CALL pgtrans._allow('pgtrans.move_table', 'BEFORE INSERT', 'pgtrans._may_steer(NEW.move_id)');
 CALL pgtrans._allow('pgtrans.move_table', 'BEFORE UPDATE', 'pgtrans._may_steer(OLD.move_id)');
 
+CALL pgtrans._allow('pgtrans.declared_angle', 'BEFORE INSERT', 'pgtrans._owns(pgtrans._table_named(NEW.table_name))');
+CALL pgtrans._allow('pgtrans.declared_angle', 'BEFORE DELETE', 'pgtrans._owns(pgtrans._table_named(OLD.table_name))');
+
 CALL pgtrans._allow('pgtrans._move_step', 'BEFORE INSERT', 'pgtrans._may_steer(NEW.move_id)');
 
 CALL pgtrans._allow('pgtrans.parameter_set', 'BEFORE INSERT', 'NEW.created_by = pgtrans._me() AND NOT NEW.built_in');

@@ -50,6 +50,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
     JOIN pg_attrdef a ON (a.tableoid, a.oid) = (d.classid, d.objid) OR (d.classid, d.objid, d.objsubid) = ('pg_class'::regclass, a.adrelid, a.adnum)
     JOIN pg_attribute g ON (g.attrelid, g.attnum) = (a.adrelid, a.adnum) WHERE g.attgenerated <> '' AND g.attinhcount = 0
     UNION
+    SELECT object, detail, remedy FROM pgtrans._planned_angles(columns) WHERE NOT turns
+    UNION
     SELECT 'materialized view ' || identity, 'is refreshed just before the cut-over', 'If it reads tables through a function, refresh it again afterwards.'
     FROM pgtrans._described(members) WHERE kind = 'MATERIALIZED VIEW'
     UNION
@@ -141,6 +143,8 @@ BEGIN
      LEFT JOIN pgtrans._move_routes(columns, target_srid, source_srid, named_set, heights) r ON r.srid = s.srid
      CROSS JOIN pgtrans._referenced(r.recipe -> 'set') p
      WHERE (SELECT relkind FROM pg_class WHERE oid = c.relation) = 'r' ORDER BY 2, 4)
+    UNION ALL
+    (SELECT 'column', a.object, NULL::bigint, NULL::integer, NULL, NULL::float8, NULL::bigint, a.detail, NULL FROM pgtrans._planned_angles(columns) a WHERE turns ORDER BY 2)
     UNION ALL
     SELECT 'space', 'the database', NULL, NULL, NULL, NULL, size,
            format('needs %s for the second copy until finish_move, and writes about as much to the write-ahead log', pg_size_pretty(size)), NULL

@@ -94,9 +94,10 @@ DECLARE
     key pgtrans._key;
 BEGIN
     PERFORM pgtrans._require_same_columns(old_table, new_table);
-    INSERT INTO pgtrans.move_table (move_id, table_name, columns, source_srids)
-    SELECT move.id, old_table::text, coalesce(array_agg(name), '{}'), coalesce(array_agg(coalesce(srids[1], usual_srid)), '{}')
+    INSERT INTO pgtrans.move_table (move_id, table_name, columns, source_srids, angles)
+    SELECT move.id, old_table::text, coalesce(array_agg(name), '{}'), coalesce(array_agg(coalesce(srids[1], usual_srid)), '{}'), pgtrans._angles_of(old_table, array_agg(name))
     FROM unnest(_enrol.columns) WHERE relation = old_table RETURNING * INTO entry;
+    PERFORM pgtrans._require_plane(srid) FROM unnest(move.target_srid || entry.source_srids) srid WHERE entry.angles <> '[]';
     -- A client that writes the old SRID is to get an error.
     PERFORM pgtrans._ddl(format($sql$ALTER TABLE %s ADD CONSTRAINT "~pgtrans_srid" CHECK (%s) NO INHERIT$sql$, new_table,
                                 string_agg(format($sql$@postgis@.st_srid(%I) = %s$sql$, name, move.target_srid), ' AND ')))

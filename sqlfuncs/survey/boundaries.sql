@@ -21,7 +21,7 @@ DECLARE
 BEGIN
     IF system.method IN ('longlat', 'geocent') OR system.unit <> 1 THEN
         RAISE invalid_parameter_value USING MESSAGE = format('%s is not a plane in metres', system.label),
-            HINT = 'Straight lines and right angles are kept between projected or local systems.';
+            HINT = 'Lines and angles have a meaning only in projected or local systems.';
     END IF;
 END
 $$;

@@ -25,7 +25,7 @@ type mover struct {
 func ForMove(successor *repository.Successor, targetSRID int, routes map[int]*setstore.Route) *Converter {
 	m := &mover{successor: successor, routes: routes, back: map[int]*Converter{}}
 	m.forward = New(targetSRID, m.route)
-	if len(successor.SourceSRIDs) == 1 && !successor.Backward {
+	if len(successor.SourceSRIDs)+len(successor.Angles) == 1 && !successor.Backward {
 		return m.forward
 	}
 	return &Converter{mover: m}
@@ -51,7 +51,7 @@ func (m *mover) convert(source []byte) (Result, error) {
 	for i, srid := range columns {
 		var r Result
 		if m.successor.Backward {
-			r, err = m.convertBack(parts[i], parts[len(columns)+i], srid)
+			r, err = m.convertBack(parts[i], parts[len(parts)/2+i], srid)
 		} else {
 			r, err = m.forward.Convert(parts[i])
 		}
@@ -64,6 +64,18 @@ func (m *mover) convert(source []byte) (Result, error) {
 		if r.Residual.Valid && r.Residual.Float64 >= row.Residual.Float64 {
 			row.Residual = r.Residual
 		}
+	}
+	for i, angle := range m.successor.Angles {
+		var turned []byte
+		if g, own := angle.Geometry, len(columns)+i; m.successor.Backward {
+			turned, err = m.turnBack(angle, parts[own], results[g], parts[len(parts)/2+own], parts[len(parts)/2+g])
+		} else {
+			turned, err = m.turn(angle, parts[own], parts[g], 1)
+		}
+		if err != nil {
+			return Result{}, fmt.Errorf("the angle in column %q cannot be turned: %w", angle.Column, err)
+		}
+		results = append(results, turned)
 	}
 	row.Geometry = m.successor.Join(results)
 	return row, nil

@@ -25,13 +25,16 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
         'source_row', CASE WHEN conversion.backward THEN 'new_row' ELSE 'old_row' END, 'target_row', CASE WHEN conversion.backward THEN 'old_row' ELSE 'new_row' END)
 $$;
 
--- The daemon gets a row's geometries as a binary array, unless there is just one. On the way back the old table's follow,
+-- The daemon gets a row's geometries, and its angles as text, in a binary array, unless there is just one. On the way back the old table's follow,
 -- from which unchanged vertices take their original bits.
 CREATE OR REPLACE FUNCTION pgtrans._successor_layout(conversion pgtrans.conversion, layout pgtrans._layout) RETURNS pgtrans._layout
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     columns text[] := (SELECT ARRAY(SELECT quote_ident(unnest(m.columns))) FROM pgtrans.move_table m WHERE id = conversion.move_table_id);
-    parts text[] := ARRAY(SELECT format('t.%s::bytea', name) FROM unnest(columns) name);
+    forms text[] := ARRAY(SELECT format('t.%s::bytea', name) FROM unnest(columns) name)
+                 || ARRAY(SELECT format('pg_catalog.textsend(t.%I::text)', a ->> 'column')
+                          FROM pgtrans.move_table m, jsonb_array_elements(m.angles) a WHERE m.id = conversion.move_table_id);
+    parts text[] := forms;
 BEGIN
     layout.source_table := 'ONLY ' || layout.source_table;
     layout.plain := true;
@@ -41,7 +44,8 @@ BEGIN
         THEN pgtrans._fill('r.ctid = (SELECT {{target_row}} FROM {{map}} WHERE {{source_row}} = t.ctid)', pgtrans._map_fields(conversion))
         ELSE pgtrans._same_key(layout, 't') END;
     IF conversion.backward THEN
-        parts := parts || ARRAY(SELECT format('(SELECT r.%s::bytea FROM ONLY %s r WHERE %s)', name, layout.target_table, layout.same_key) FROM unnest(columns) name);
+        parts := parts || ARRAY(SELECT format('(SELECT %s FROM ONLY %s r WHERE %s)', regexp_replace(form, '(^|[(])t[.]', E'\\1r.'), layout.target_table, layout.same_key)
+                                FROM unnest(forms) form);
     END IF;
     IF cardinality(parts) <> 1 THEN
         layout.source_value := format('pg_catalog.array_send(ARRAY[%s]::bytea[])', array_to_string(parts, ', '));
@@ -55,7 +59,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._move_brief(conversion pgtrans.conversion) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN (SELECT jsonb_build_object('routes', m.routes, 'source_srids', t.source_srids, 'backward', conversion.backward)
+    RETURN (SELECT jsonb_build_object('routes', m.routes, 'source_srids', t.source_srids, 'angles', t.angles, 'backward', conversion.backward)
             FROM pgtrans.move_table t JOIN pgtrans.move m ON m.id = t.move_id WHERE t.id = conversion.move_table_id);
 END
 $$;

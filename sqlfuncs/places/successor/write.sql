@@ -22,11 +22,14 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._copy_statement(conversion pgtrans.conversion, layout pgtrans._layout, replace boolean, purge boolean) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    moved text[] := (SELECT columns FROM pgtrans.move_table WHERE id = conversion.move_table_id);
+    entry pgtrans.move_table := (SELECT m FROM pgtrans.move_table m WHERE id = conversion.move_table_id);
+    moved text[] := entry.columns || ARRAY(SELECT jsonb_array_elements(entry.angles) ->> 'column');
     fields jsonb := to_jsonb(layout) || jsonb_build_object('guard', pgtrans._guard(layout), 'rows', pgtrans._request_rows('$1'), 'id', conversion.id);
 BEGIN
     SELECT fields || jsonb_build_object('columns', '(' || string_agg(quote_ident(attname), ', ' ORDER BY attnum) || ')', 'values', string_agg(CASE
                WHEN attname <> ALL (moved) THEN 't.' || quote_ident(attname)
+               WHEN attname <> ALL (entry.columns) THEN format($sql$pg_catalog.encode(pgtrans._result_part(u.result, %s), 'escape')::%s$sql$,
+                                                               array_position(moved, attname::text), format_type(atttypid, atttypmod))
                WHEN cardinality(moved) = 1 THEN $sql$u.result::@postgis@.geometry$sql$
                ELSE format($sql$pgtrans._result_part(u.result, %s)::@postgis@.geometry$sql$, array_position(moved, attname::text)) END, ', ' ORDER BY attnum))
     INTO fields FROM pg_attribute WHERE attrelid = conversion.target_table AND attnum > 0 AND NOT attisdropped AND attgenerated = '';
