@@ -58,7 +58,7 @@ func TestHomogenisedSetKeepsBoundaries(t *testing.T) {
 	db.want("SELECT count(*) FROM pgtrans._staged_geometry", "0")
 	op.run("pgtrans.watch('lot', 25832, parameter_set => 'straight')")
 	op.wantNoDefects("{lot}")
-	op.want("SELECT count(*) FROM pgtrans.finding WHERE job_id = $1 AND problem <> 'area'", "0", op.run("pgtrans.verify('lot')"))
+	op.want("SELECT count(*) FROM pgtrans.finding WHERE job_id = $1", "0", op.run("pgtrans.verify('lot')"))
 	// SQL agrees with the daemon, the way back gives the source, and another system on the datum gets the same corrections.
 	op.want(`SELECT bool_and(ST_HausdorffDistance(there, geom_25832) < 1e-5), bool_and(ST_HausdorffDistance(pgtrans.transform(there, 31466, 'straight'), geom) < 1e-5),
 			bool_and(ST_HausdorffDistance(pgtrans.transform(pgtrans.transform(pgtrans.transform(geom, 31467), 25833, 'straight'), 25832), there) < 2e-5),
@@ -201,6 +201,7 @@ func TestHomogeniseALKIS(t *testing.T) {
 		op.run("pgtrans.fit($1, 'old', 'new', distribution => $1)", distribution)
 		job := op.run("pgtrans.homogenise($1 || ' straight', $1, 25832, '{alkis}')", distribution)
 		op.run("pgtrans.convert_table('alkis', 25832, parameter_set => $1 || ' straight', target_column => 'moved')", distribution)
+		op.want("SELECT count(*) FROM pgtrans.finding WHERE job_id = $1", "0", op.run("pgtrans.verify('alkis')"))
 		const defects = "SELECT problem IN ('invalid', 'parted'), geom, round(size::numeric, 6) FROM pgtrans.boundary_defect WHERE job_id = %d ORDER BY 1, 2, 3"
 		op.want(fmt.Sprintf(defects, op.run("pgtrans.check_boundaries('{alkis}')")), op.text(fmt.Sprintf(defects, job)))
 	}

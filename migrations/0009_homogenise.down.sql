@@ -18,3 +18,6 @@ UPDATE pgtrans.parameter_set SET is_default = false WHERE is_default AND method 
 DROP FUNCTION IF EXISTS pgtrans.rotation, pgtrans.scale, pgtrans.angle_column;
 DROP TABLE pgtrans.declared_angle;
 ALTER TABLE pgtrans.move_table DROP angles CASCADE;
+
+DROP VIEW IF EXISTS pgtrans.area_change;
+DROP TABLE pgtrans._stored_area_change;

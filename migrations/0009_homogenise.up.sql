@@ -55,3 +55,15 @@ COMMENT ON TABLE pgtrans.declared_angle IS 'The columns that pgtrans.angle_colum
 
 ALTER TABLE pgtrans.move_table ADD angles jsonb NOT NULL DEFAULT '[]';
 COMMENT ON COLUMN pgtrans.move_table.angles IS 'The angle columns, as they were declared at the start.';
+
+CREATE TABLE pgtrans._stored_area_change (
+    job_id bigint NOT NULL REFERENCES pgtrans.job ON DELETE CASCADE,
+    row_key text NOT NULL,
+    area_before float8 NOT NULL,
+    area_after float8 NOT NULL,
+    projection float8 NOT NULL,
+    model float8 NOT NULL,
+    distortion float8 NOT NULL,
+    PRIMARY KEY (job_id, row_key)
+);
+COMMENT ON TABLE pgtrans._stored_area_change IS 'What pgtrans.verify has found of areas. Read it through pgtrans.area_change.';

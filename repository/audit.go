@@ -31,11 +31,21 @@ func decodeStored(types *pgtype.Map, got reply) (s *Stored, err error) {
 		types.Scan(pgtype.BoolArrayOID, binary, got["invalid"], &s.Invalid))
 }
 
-// Finding is an objection of a verification to one row.
+// AreaChange is a row's area before and after, and the three parts of the difference, in square metres.
+type AreaChange struct {
+	Before     float64 `json:"area_before"`
+	After      float64 `json:"area_after"`
+	Projection float64 `json:"projection"`
+	Model      float64 `json:"model"`
+	Distortion float64 `json:"distortion"`
+}
+
+// Finding is what a verification says of one row: an objection, unless Problem is empty, and a change of its area in whole square metres.
 type Finding struct {
-	Key     string `json:"row_key"`
-	Problem string `json:"problem"`
-	Message string `json:"message"`
+	Key     string      `json:"row_key"`
+	Problem string      `json:"problem"`
+	Message string      `json:"message"`
+	Area    *AreaChange `json:"area,omitempty"`
 }
 
 // Report stores what a verification found in the batch, records the progress, and commits.

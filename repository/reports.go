@@ -27,6 +27,15 @@ type JobReport struct {
 	Problems     []RowProblem `json:"problems"`
 	ProblemCount int64        `json:"problem_count"`
 	Causes       []Cause      `json:"causes"`
+	// Areas are the first of AreaCount rows of a verification whose area in whole square metres changes.
+	Areas     []RowArea `json:"areas,omitempty"`
+	AreaCount int64     `json:"area_count,omitempty"`
+}
+
+// RowArea is a row of pgtrans.area_change.
+type RowArea struct {
+	Key string `json:"row_key"`
+	AreaChange
 }
 
 // ConversionReport says what was ordered for a table.
@@ -99,6 +108,8 @@ const jobReportSQL = `
 				'parameter_set', coalesce(s.name, c.parameter_set), 'accuracy', s.accuracy, 'heights', c.heights, 'inverse', c.inverse)
 			FROM pgtrans.conversion c LEFT JOIN pgtrans.parameter_set s ON s.id = (c.recipe #>> '{set,id}')::integer
 			WHERE c.id = j.conversion_id),
+		'area_count', (SELECT count(*) FROM pgtrans.area_change WHERE job_id = $1),
+		'areas', ARRAY(SELECT to_jsonb(a) FROM pgtrans.area_change a WHERE job_id = $1 ORDER BY length(row_key), row_key LIMIT $2),
 		'problem_count', (SELECT count(*) FROM problem),
 		'problems', ARRAY(SELECT jsonb_build_object('key', row_key, 'message', message) FROM problem ORDER BY length(row_key), row_key LIMIT $2),
 		'causes', ARRAY(SELECT jsonb_build_object('example', min(message), 'rows', count(*)) FROM problem

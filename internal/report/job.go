@@ -47,6 +47,9 @@ func (j Job) Document(l Language) (*Document, error) {
 		}
 		d.Add(title, j.problems(l)...)
 	}
+	if j.AreaCount > 0 {
+		d.Add(l.T("Changed areas", "Geänderte Flächen"), j.areas(l)...)
+	}
 	return d, nil
 }
 
@@ -204,4 +207,14 @@ func (j Job) problems(l Language) []Block {
 			"Dies sind die ersten %s von %s. Die Tabelle %s enthält alle.", l.Count(listed), l.Count(j.ProblemCount), source)))
 	}
 	return blocks
+}
+
+func (j Job) areas(l Language) []Block {
+	t := Table{Columns: slices.Concat([]Column{{Title: l.T("Key", "Schlüssel")}}, Numbers(l.T("Area, m²", "Fläche, m²"), l.T("Before", "Vorher"), l.T("After", "Nachher")),
+		Numbers(l.T("Change, m²", "Änderung, m²"), l.T("Projection", "Abbildung"), l.T("Model", "Modell"), l.T("Distortion", "Verzerrung")))}
+	for _, a := range j.Areas {
+		t.Rows = append(t.Rows, Row{Cells: []string{a.Key, l.Number(a.Before, 2), l.Number(a.After, 2), l.Number(a.Projection, 2), l.Number(a.Model, 2), l.Number(a.Distortion, 2)}})
+	}
+	return []Block{Paragraph(l.F("Rows whose area in whole square metres changes: %s. The view pgtrans.area_change has them all.",
+		"Zeilen, deren Fläche sich in ganzen Quadratmetern ändert: %s. Die Sicht pgtrans.area_change enthält alle.", l.Count(j.AreaCount))), t}
 }

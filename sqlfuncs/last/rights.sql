@@ -10,7 +10,7 @@ DO $$
 DECLARE
     -- These hold keys or coordinates of users' rows.
     hidden CONSTANT name[] := '{edit_queue,job_chunk,fence,_stored_error,_stored_finding,'
-                               '_stored_correction,_staged_geometry,_stored_boundary_summary,_stored_defect}';
+                               '_stored_correction,_staged_geometry,_stored_boundary_summary,_stored_defect,_stored_area_change}';
     object text;
 BEGIN
     -- Default privileges may have granted anything. A write through a view would pass for one of the owner's.

@@ -77,6 +77,13 @@ SELECT job_id, conversion_id, row_key, problem, message
 FROM pgtrans._stored_finding WHERE conversion_id = ANY (ARRAY(SELECT id FROM pgtrans.conversion WHERE pgtrans._may_read(source_table, target_table, ordered_by)));
 COMMENT ON VIEW pgtrans.finding IS 'Rows that pgtrans.verify objects to. You see the entries of tables that you may read.';
 
+CREATE OR REPLACE VIEW pgtrans.area_change WITH (security_barrier) AS
+SELECT job_id, row_key, area_before, area_after, projection, model, distortion FROM pgtrans._stored_area_change
+WHERE job_id = ANY (ARRAY(SELECT j.id FROM pgtrans.job j JOIN pgtrans.conversion c ON c.id = j.conversion_id
+                          WHERE j.kind = 'verify' AND pgtrans._may_read(c.source_table, c.target_table, c.ordered_by)));
+COMMENT ON VIEW pgtrans.area_change IS
+    'The rows of pgtrans.verify whose area in whole square metres changes, with the three causes. You see the entries of tables that you may read.';
+
 CREATE OR REPLACE VIEW pgtrans.help AS
 SELECT DISTINCT ON (proname) proname::text AS name, rtrim(split_part(obj_description(oid, 'pg_proc'), '. ', 1), '.') AS description
 FROM pg_proc WHERE pronamespace = 'pgtrans'::regnamespace AND NOT starts_with(proname, '_') ORDER BY proname, pronargs;

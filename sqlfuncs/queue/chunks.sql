@@ -183,9 +183,13 @@ DECLARE
     left_over text[] := pgtrans._distinct(unread_keys);
     failed bigint;
 BEGIN
+    INSERT INTO pgtrans._stored_area_change
+    SELECT chunk.job_id, f.row_key, a.* FROM jsonb_to_recordset(nullif(findings, 'null')) f(row_key text, area jsonb),
+        jsonb_to_record(f.area) a(area_before float8, area_after float8, projection float8, model float8, distortion float8) WHERE f.area IS NOT NULL
+    ON CONFLICT DO NOTHING;
     INSERT INTO pgtrans._stored_finding (job_id, conversion_id, row_key, problem, message)
     SELECT chunk.job_id, the_conversion, f.* FROM jsonb_to_recordset(nullif(findings, 'null')) f(row_key text, problem text, message text)
-    ON CONFLICT DO NOTHING;
+    WHERE f.problem <> '' ON CONFLICT DO NOTHING;
     GET DIAGNOSTICS failed = ROW_COUNT;
     PERFORM pgtrans._leave_chunk(chunk, resume_after, '{}', left_over);
     RETURN jsonb_build_object('failed', failed, 'postponed', cardinality(left_over), 'state', pgtrans._advance(chunk.job_id, 0, row_count, failed));

@@ -12,7 +12,7 @@ import (
 
 // VerifyOptions are the arguments of a verification job.
 type VerifyOptions struct {
-	// AreaTolerance is the fraction by which an area may differ from what the projections explain.
+	// AreaTolerance is the fraction by which an area may differ from what is explained.
 	AreaTolerance float64 `json:"area_tolerance"`
 	// Watched says that a pending row is about to get its result.
 	Watched bool `json:"watched"`
@@ -22,20 +22,28 @@ type VerifyOptions struct {
 // leaves room for another release's polynomials, and for nothing visible.
 const sameMetres = 0.00002
 
-// Verify recomputes row i. problem is empty if the row is in order. An error
-// of the conversion is passed to explain.
-func (c *Converter) Verify(rows *repository.Rows, i int, o VerifyOptions, explain func(error) string) (problem, message string) {
+// Verify recomputes row i, and returns its finding without the key. That is zero if there is nothing to say.
+// An error of the conversion is passed to explain.
+func (c *Converter) Verify(rows *repository.Rows, i int, o VerifyOptions, explain func(error) string) (f repository.Finding) {
 	status, stored := rows.Stored.Statuses[i].String, rows.Stored.Geometries[i]
 	if stored == nil && (status == Failed || status == Pending && o.Watched) {
-		return "", ""
+		return f
 	}
 	if stored == nil && status != OK && status != Extrapolated {
-		return "missing", "the row has no result"
+		return repository.Finding{Problem: "missing", Message: "the row has no result"}
 	}
 	want, err := c.Convert(rows.Geometries[i])
 	if err != nil {
-		return "differs", "stale or altered: the row has a result, but its source cannot be transformed: " + explain(err)
+		return repository.Finding{Problem: "differs", Message: "stale or altered: the row has a result, but its source cannot be transformed: " + explain(err)}
 	}
+	if f.Problem, f.Message = compare(rows, i, want); f.Problem != "" {
+		return f
+	}
+	return c.checkArea(want, rows.Geometries[i], rows.Stored.SourceAreas[i].Float64, rows.Stored.ResultAreas[i].Float64, o.AreaTolerance)
+}
+
+func compare(rows *repository.Rows, i int, want Result) (problem, message string) {
+	status, stored := rows.Stored.Statuses[i].String, rows.Stored.Geometries[i]
 	if difference := difference(want, stored); difference != "" {
 		return "differs", "stale or altered: " + difference
 	}
@@ -49,7 +57,7 @@ func (c *Converter) Verify(rows *repository.Rows, i int, o VerifyOptions, explai
 	case rows.Stored.Invalid[i]:
 		return "invalid", "the source is a valid geometry and the result is not"
 	}
-	return checkArea(want, rows.Geometries[i], rows.Stored.SourceAreas[i].Float64, rows.Stored.ResultAreas[i].Float64, o.AreaTolerance)
+	return "", ""
 }
 
 // difference says how a stored geometry departs from the wanted one.
@@ -96,35 +104,4 @@ func split(geometry []byte) (shape []byte, ordinates []float64) {
 		return nil
 	})
 	return shape, ordinates
-}
-
-// checkArea compares the change of area with the range of the projections' scales over the vertices.
-func checkArea(want Result, source []byte, before, after, tolerance float64) (problem, message string) {
-	if want.Route == nil || before == 0 || !hasArealScale(want.Route.Source()) || !hasArealScale(want.Route.Target()) {
-		return "", ""
-	}
-	header, _ := ewkb.Inspect(source)
-	_, from := split(source)
-	_, to := split(want.Geometry)
-	low, high := math.Inf(1), math.Inf(-1)
-	for i := 0; i < len(from); i += header.Stride() * (1 + len(from)/256) {
-		sourceScale, sourceErr := want.Route.Source().AreaScale(geodesy.Point{X: from[i], Y: from[i+1]})
-		targetScale, targetErr := want.Route.Target().AreaScale(geodesy.Point{X: to[i], Y: to[i+1]})
-		if sourceErr == nil && targetErr == nil {
-			low, high = min(low, targetScale/sourceScale), max(high, targetScale/sourceScale)
-		}
-	}
-	// Rounding dominates the area of a sliver, so a square centimetre always passes.
-	slack := 0.0001
-	if want.Route.Target().Kind() == geodesy.Geographic {
-		slack /= 111_320 * 111_320
-	}
-	if low > high || after >= before*low*(1-tolerance)-slack && after <= before*high*(1+tolerance)+slack {
-		return "", ""
-	}
-	return "area", fmt.Sprintf("the area changed by %+.4f %% more than the projections explain", (after/(before*(low+high)/2)-1)*100)
-}
-
-func hasArealScale(s *geodesy.System) bool {
-	return s.Kind() == geodesy.Projected || s.Kind() == geodesy.Geographic
 }

@@ -49,8 +49,9 @@ func Verify(b Batch) (Commit, error) {
 	}
 	var findings []repository.Finding
 	for i := range b.Rows.Len() {
-		if problem, message := b.Converter.Verify(b.Rows, i, options, repository.Explain); problem != "" {
-			findings = append(findings, repository.Finding{Key: b.Rows.Key(i), Problem: problem, Message: message})
+		if finding := b.Converter.Verify(b.Rows, i, options, repository.Explain); finding != (repository.Finding{}) {
+			finding.Key = b.Rows.Key(i)
+			findings = append(findings, finding)
 		}
 	}
 	return func(ctx context.Context) (repository.Progress, error) { return b.Claim.Report(ctx, b.Rows, findings) }, nil
