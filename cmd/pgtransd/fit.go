@@ -53,6 +53,8 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.BoolVar(&o.Snoop, "snoop", false, "take out the worst point and fit again until none is suspect")
 	flags.Float64Var(&o.NVLimit, "nv-limit", 0, "`limit` of normalised residuals (default 3.3)")
 	flags.Float64Var(&o.ResidualLimit, "residual-limit", 0, "limit of residuals in `metres` (default 0.03)")
+	flags.Float64Var(&o.ScaleLimit, "scale-limit", 0, "limit of the scale in `ppm` (default: none)")
+	flags.StringVar(&o.Limits, "limits", "", "both limits by `name`: at_vermv2016 is Austria's 5 cm and 100 ppm")
 	flags.Float64Var(&f.areaMargin, "area-margin", 0, "`metres` around the control points in which the set applies, or inf (default: 5000, or their extent if larger)")
 	flags.StringVar(&f.triangles, "triangles", "", "a `file` with three point names a line, in place of the Delaunay triangles of --distribution tin")
 	flags.BoolVar(&o.Convert, "convert", false, "carry the source into the target's projection before a plane fit")

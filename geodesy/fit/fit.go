@@ -64,6 +64,7 @@ func Fit(ctx context.Context, source, target PointSet, options Options) (*Result
 		return nil, err
 	}
 	f.warnOfScale(r, e)
+	f.warnOfScaleLimit(r)
 	f.warnOfTests(r, removed)
 	f.warnOfGeometry(r, e, folded)
 	f.warnOfDatums(t)

@@ -48,6 +48,8 @@ const (
 	ScaleNotAbsorbed Code = "scale_not_absorbed"
 	// UnexplainedScale: the fitted scale is Value ppm, and that of the two systems Limit.
 	UnexplainedScale Code = "unexplained_scale"
+	// LargeScale: the fitted scale is Value ppm, past Limit.
+	LargeScale Code = "large_scale"
 	// Implausible: a fit between two datums is far from their built-in sets.
 	Implausible Code = "implausible"
 	// LargeArea: a plane fit covers Value km², more than Limit.

@@ -145,6 +145,11 @@ type Options struct {
 	// Triangles, if not nil, replace Delaunay's in the TIN of a plane model. Each has the names of
 	// three control points. The set then applies within them only.
 	Triangles [][3]string
+
+	// ScaleLimit bounds how far a scale is from 1, in parts per million. 0 means no limit.
+	ScaleLimit float64
+	// Limits, if not empty, is AustrianLimits. It sets ResidualLimit and ScaleLimit.
+	Limits string
 }
 
 // withDefaults fills in and checks what needs no points.
@@ -152,11 +157,13 @@ func (o Options) withDefaults() (Options, error) {
 	o.Model, o.Estimator = cmp.Or(o.Model, Similarity4), cmp.Or(o.Estimator, L2)
 	o.Distribution = cmp.Or(o.Distribution, distribute.IDW2)
 	o.Sigma, o.NVLimit = cmp.Or(o.Sigma, DefaultSigma), cmp.Or(o.NVLimit, lsq.DefaultLimit)
+	limitsErr := o.applyLimits()
 	o.ResidualLimit = cmp.Or(o.ResidualLimit, DefaultResidualLimit)
 	if err := cmp.Or(
 		oneOf("model", o.Model, Models()),
 		oneOf("estimator", o.Estimator, Estimators()),
 		oneOf("distribution", o.Distribution, distribute.Methods()),
+		limitsErr,
 	); err != nil {
 		return o, err
 	}

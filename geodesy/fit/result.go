@@ -25,6 +25,9 @@ type Result struct {
 	Sigma         float64 `json:"sigma"`
 	NVLimit       float64 `json:"nv_limit"`
 	ResidualLimit float64 `json:"residual_limit"`
+	// ScaleLimit is in ppm, or 0 for none. Limits is the name of the two, if they have one.
+	ScaleLimit float64 `json:"scale_limit,omitempty"`
+	Limits     string  `json:"limits,omitempty"`
 
 	// Axes names the coordinates that were fitted: east and north; x, y and
 	// z; or height. Control.Checks has the same order.

@@ -17,7 +17,7 @@ func (f *fitting) result(t *Transformation, e *estimate) *Result {
 		Model: f.Model, Estimator: f.Estimator, Distribution: f.Distribution,
 		SourceSRID: f.from.given.Definition().SRID, TargetSRID: f.to.given.Definition().SRID,
 		Converted: f.Convert || f.Via != nil, SourceUndulation: f.SourceUndulation, TargetUndulation: f.TargetUndulation,
-		Sigma: f.Sigma, NVLimit: f.NVLimit, ResidualLimit: f.ResidualLimit,
+		Sigma: f.Sigma, NVLimit: f.NVLimit, ResidualLimit: f.ResidualLimit, ScaleLimit: f.ScaleLimit, Limits: f.Limits,
 		Axes: slices.Clone(axisNames[len(e.axes)]), Centroid: t.Origin, Transformation: t,
 	}
 	if f.SourceHeights != nil {

@@ -29,7 +29,11 @@ func (b fitReport) level(w fit.Warning) Level {
 		if b.r.Statistics.Summary.Rejected || b.r.Statistics.MaxNV > b.r.NVLimit {
 			return Failed
 		}
-	case fit.Folds, fit.UpsideDown, fit.CheckPointsMiss:
+	case fit.LargeResiduals:
+		if b.r.ScaleLimit > 0 {
+			return Failed
+		}
+	case fit.Folds, fit.UpsideDown, fit.CheckPointsMiss, fit.LargeScale:
 		return Failed
 	}
 	return Caution
@@ -43,6 +47,9 @@ func (b fitReport) verdict() Verdict {
 	for _, w := range warnings {
 		v.Level = max(v.Level, b.level(w))
 		v.Notes = append(v.Notes, b.note(w))
+	}
+	if b.r.ScaleLimit > 0 {
+		v.Notes = append(v.Notes, b.acceptance())
 	}
 	if excluded := b.named(fit.RoleExcluded); excluded != nil {
 		v.Notes = append(v.Notes, l.F("Excluded on request: %s.", "Auf Anweisung ausgeschlossen: %s.", l.Names(excluded)))
@@ -64,6 +71,22 @@ func (b fitReport) verdict() Verdict {
 	return v
 }
 
+// acceptance says whether the limits of residuals and scale are both kept.
+func (b fitReport) acceptance() string {
+	l, r := b.l, b.r
+	limits := l.F("%s and %s ppm", "%s und %s ppm", l.roundLength(r.ResidualLimit), l.Number(r.ScaleLimit, -1))
+	if r.Limits == fit.AustrianLimits {
+		limits += l.T(" (Vermessungsverordnung 2016, § 6 (1))", " (§ 6 Abs. 1 Vermessungsverordnung 2016)")
+	}
+	switch {
+	case r.Statistics.Residuals.Max > r.ResidualLimit || math.Abs(r.ScalePPM()) > r.ScaleLimit:
+		return l.F("The acceptance limits of %s are not kept.", "Die Grenzwerte von %s sind nicht eingehalten.", limits)
+	case r.Statistics.S0 == nil:
+		return l.F("Without redundancy the acceptance limits of %s cannot be tested.", "Ohne Überbestimmung lassen sich die Grenzwerte von %s nicht prüfen.", limits)
+	}
+	return l.F("Both acceptance limits, %s, are kept.", "Beide Grenzwerte, %s, sind eingehalten.", limits)
+}
+
 // headline words the gravest of the warnings, which come in that order.
 func (b fitReport) headline(warnings []fit.Warning) string {
 	l := b.l
@@ -83,6 +106,8 @@ func (b fitReport) headline(warnings []fit.Warning) string {
 				"In %s Passpunkten werden grobe Fehler vermutet, vor allem in %s.", l.Count(int64(len(w.Points))), w.Points[0])
 		case w.Code == fit.ScaleNotAbsorbed:
 			return l.T("The model cannot absorb the scales of the two systems.", "Das Modell kann den Maßstabsunterschied der beiden Systeme nicht aufnehmen.")
+		case w.Code == fit.LargeScale || w.Code == fit.LargeResiduals:
+			return l.T("The fit exceeds its acceptance limits.", "Die Transformation überschreitet die Grenzwerte.")
 		case w.Code == fit.CheckPointsMiss:
 			return l.T("The result misses its check points.", "Das Ergebnis verfehlt die Kontrollpunkte.")
 		}
@@ -155,6 +180,8 @@ func (b fitReport) note(w fit.Warning) string {
 	case fit.UnexplainedScale:
 		return l.F("The fitted scale is %s ppm, and the two systems explain %s ppm. Check the systems, the units and the points' names.",
 			"Der Maßstab beträgt %s ppm; die beiden Systeme erklären %s ppm. Systeme, Einheiten und Punktnamen prüfen.", l.Number(w.Value, 0), l.Number(w.Limit, 0))
+	case fit.LargeScale:
+		return l.F("The scale is %s ppm, and its limit %s ppm.", "Der Maßstab beträgt %s ppm, sein Grenzwert %s ppm.", l.Number(w.Value, 1), l.Number(w.Limit, -1))
 	case fit.Implausible:
 		return l.T("The result is far from the published parameters of the two datums. Check the systems of the two point sets, and whether they are reversed.",
 			"Das Ergebnis weicht stark von den veröffentlichten Parametern des Datumsübergangs ab. Die Systeme der beiden Punktmengen prüfen, auch auf Vertauschung.")
@@ -214,6 +241,9 @@ func (b fitReport) tests() []Block {
 		t.test(l.T("Baarda's test: largest normalised residual", "Test nach Baarda: größte normierte Verbesserung"),
 			l.Number(s.MaxNV, 1), l.Number(r.NVLimit, -1), s.MaxNV > r.NVLimit)
 		t.test(l.T("Largest residual", "Größte Restklaffung"), l.Length(s.Residuals.Max), l.Length(r.ResidualLimit), s.Residuals.Max > r.ResidualLimit)
+	}
+	if r.ScaleLimit > 0 {
+		t.test(l.T("Scale, ppm", "Maßstab, ppm"), l.Number(r.ScalePPM(), 1), l.Number(r.ScaleLimit, -1), math.Abs(r.ScalePPM()) > r.ScaleLimit)
 	}
 	if s.CheckPoints.Count > 0 {
 		t.test(l.T("Largest error at a check point", "Größte Abweichung an einem Kontrollpunkt"),

@@ -34,7 +34,8 @@ CREATE OR REPLACE FUNCTION pgtrans.fit(
     convert boolean DEFAULT false, via_srid integer DEFAULT NULL,
     source_undulation double precision DEFAULT 0, target_undulation double precision DEFAULT 0,
     source_heights text DEFAULT NULL, target_heights text DEFAULT NULL, height_kind text DEFAULT 'offset',
-    area_margin double precision DEFAULT NULL, triangles regclass DEFAULT NULL)
+    area_margin double precision DEFAULT NULL, triangles regclass DEFAULT NULL,
+    scale_limit double precision DEFAULT NULL, limits text DEFAULT NULL)
 RETURNS bigint
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET extra_float_digits = 1 AS $$
 DECLARE
@@ -50,11 +51,13 @@ BEGIN
     PERFORM pgtrans._require_one_of('distribution', distribution, 'none', 'idw1', 'idw1.5', 'idw2', 'multiquadric', 'tin');
     PERFORM pgtrans._require_one_of('estimator', estimator, 'l2', 'l1', 'balanced_l1', 'minimax');
     PERFORM pgtrans._require_one_of('height_kind', height_kind, 'offset', 'undulation');
+    PERFORM pgtrans._require_one_of('limits', coalesce(limits, 'at_vermv2016'), 'at_vermv2016');
     FOR argument, suited IN
         SELECT a, models FROM (VALUES
             ('convert', convert, plane), ('via_srid', via_srid IS NOT NULL, plane), ('triangles', triangles IS NOT NULL, plane),
             ('source_undulation', source_undulation <> 0, spatial), ('target_undulation', target_undulation <> 0, spatial),
             ('source_heights', source_heights IS NOT NULL, spatial), ('target_heights', target_heights IS NOT NULL, spatial),
+            ('scale_limit', scale_limit IS NOT NULL, '{similarity4,affine5,affine6,helmert7}'), ('limits', limits IS NOT NULL, '{similarity4}'),
             ('height_kind', height_kind <> 'offset', height)) v(a, given, models)
         WHERE given AND model <> ALL (models)
     LOOP
@@ -67,6 +70,11 @@ BEGIN
     ELSIF least(nv_limit, residual_limit) <= 0 OR greatest(nv_limit, residual_limit) >= 'Infinity' THEN
         RAISE invalid_parameter_value USING MESSAGE = 'nv_limit and residual_limit must be positive and finite',
             HINT = 'The defaults are 3.3 and 0.03 m.';
+    ELSIF NOT (scale_limit > 0 AND scale_limit < 'Infinity') THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('scale_limit cannot be %s', scale_limit), HINT = 'It is in parts per million, such as 100.';
+    ELSIF limits IS NOT NULL AND (estimator <> 'l2' OR scale_limit IS NOT NULL OR residual_limit <> 0.03) THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('%s is for the estimator l2, and sets residual_limit and scale_limit itself', limits),
+            HINT = 'Give either limits, or those two.';
     ELSIF area_margin NOT BETWEEN 0 AND 'Infinity' THEN
         RAISE invalid_parameter_value USING MESSAGE = format('area_margin cannot be %s', area_margin),
             HINT = 'It is how many metres outside the control points the set applies. ''Infinity'' lifts the limit.';
@@ -93,7 +101,8 @@ BEGIN
     RETURN pgtrans._enqueue('fit', jsonb_strip_nulls(jsonb_build_object(
         'name', name, 'source_points', source_points, 'target_points', target_points,
         'model', model, 'distribution', distribution, 'estimator', estimator, 'sigma', sigma,
-        'exclude', exclude, 'check_points', check_points, 'snoop', snoop, 'nv_limit', nv_limit, 'residual_limit', residual_limit,
+        'exclude', exclude, 'check_points', check_points, 'snoop', snoop, 'nv_limit', nv_limit,
+        'residual_limit', CASE WHEN limits IS NULL THEN residual_limit END, 'scale_limit', scale_limit, 'limits', limits,
         'convert', convert, 'via_srid', via_srid, 'source_undulation', source_undulation, 'target_undulation', target_undulation,
         'source_heights', source_heights, 'target_heights', target_heights, 'height_kind', height_kind,
         'triangles', pgtrans._read_triangles(triangles),

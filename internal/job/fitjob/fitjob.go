@@ -39,6 +39,8 @@ type arguments struct {
 	HeightKind       string            `json:"height_kind"`
 	AreaMargin       *float64          `json:"area_margin"`
 	Triangles        [][3]string       `json:"triangles"`
+	ScaleLimit       float64           `json:"scale_limit"`
+	Limits           string            `json:"limits"`
 }
 
 // Run does a job of pgtrans.fit, with the conditions on its source set.
@@ -90,6 +92,7 @@ func (a *arguments) options(ctx context.Context, store repository.Store) (o fit.
 		Exclude: a.Exclude, Check: a.CheckPoints, Snoop: a.Snoop, NVLimit: a.NVLimit, ResidualLimit: a.ResidualLimit,
 		Convert: a.Convert, SourceUndulation: a.SourceUndulation, TargetUndulation: a.TargetUndulation,
 		Undulation: a.HeightKind == "undulation", AreaMargin: a.AreaMargin, Triangles: a.Triangles,
+		ScaleLimit: a.ScaleLimit, Limits: a.Limits,
 	}
 	if a.ViaSRID != nil {
 		if o.Via, err = setstore.System(ctx, store, *a.ViaSRID); err != nil {
