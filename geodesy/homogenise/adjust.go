@@ -26,7 +26,11 @@ const (
 	maxIterations = 600
 	// After so many rounds all strained conditions of a group give way at once.
 	patientRounds = 12
+	leverRounds   = 18
 	maxRounds     = 24
+	// A shift is out of proportion if it is above modest, and so many times the largest change that its group has to mend.
+	modest, leverage = 0.05, 2
+	firmDamping      = 0.005
 	// least is the smallest correction worth storing.
 	least = 1e-7
 )
@@ -201,16 +205,30 @@ func (a *adjustment) solve(ctx context.Context, group []*condition) error {
 	leaders := a.number(group)
 	s := &a.system
 	s.reset(len(leaders))
+	var bound float64
 	for round, steps := 0, 0; round < maxRounds; round++ {
-		if worst := a.linearise(group); worst <= goal || steps > 0 && worst <= clearance/2 || steps > 1 && worst <= strained {
+		worst := a.linearise(group)
+		if worst <= goal || steps > 0 && worst <= clearance/2 || steps > 1 && worst <= strained {
 			break
 		}
+		if round == 0 {
+			bound = max(modest, leverage*worst)
+		}
 		if steps++; steps <= 4 {
-			if err := s.solve(ctx); err != nil {
+			if err := s.solve(ctx, damping, goal); err != nil {
 				return err
 			}
 		}
-		if kept := a.giveWay(group, round < patientRounds); len(kept) < len(group) {
+		kept := a.giveWay(group, round < patientRounds)
+		if len(kept) == len(group) && round < leverRounds && slices.ContainsFunc(s.x, func(x complex128) bool { return length(x) > bound }) {
+			if err := a.strainLevers(ctx, group, bound); err != nil {
+				return err
+			}
+			if kept = a.giveWay(group, round < patientRounds); len(kept) == len(group) {
+				bound, steps = math.Inf(1), 0
+			}
+		}
+		if len(kept) < len(group) {
 			group, steps = kept, 0
 			clear(s.x)
 		}
@@ -219,6 +237,42 @@ func (a *adjustment) solve(ctx context.Context, group []*condition) error {
 		a.shift[leader] = s.x[i]
 	}
 	return nil
+}
+
+// strainLevers finds the conditions that force a shift above bound, as when a long line has to follow two close control
+// points. In a damped solution that has converged, a residual is in proportion to its condition's pull. The residuals are
+// then scaled so that, of the conditions that share such vertices, those with half the strongest pull count as strained.
+func (a *adjustment) strainLevers(ctx context.Context, group []*condition, bound float64) error {
+	s := &a.system
+	levers, lever := newForest(len(s.x)), make([]int32, len(group))
+	for i, c := range group {
+		lever[i] = none
+		for _, leader := range a.free(c) {
+			if u := a.unknown[leader]; length(s.x[u]) > bound {
+				if lever[i] != none {
+					levers.join(u, lever[i])
+				}
+				lever[i] = u
+			}
+		}
+	}
+	clear(s.x)
+	a.linearise(group)
+	err := s.solve(ctx, firmDamping, goal/100)
+	strongest := make([]float64, len(s.x))
+	for i, u := range lever {
+		if u != none {
+			strongest[levers.root(u)] = max(strongest[levers.root(u)], math.Abs(s.residuals[i]))
+		}
+	}
+	for i, u := range lever {
+		if u == none || s.residuals[i] == 0 {
+			s.residuals[i] = 0
+		} else {
+			s.residuals[i] *= 2 * strained / strongest[levers.root(u)]
+		}
+	}
+	return err
 }
 
 // number gives the leaders of a group their unknowns.

@@ -106,7 +106,7 @@ func TestTownsKeepTheirShape(t *testing.T) {
 	}
 }
 
-func TestDenseControlPointsConflictOnlyNearby(t *testing.T) {
+func TestDenseControlPointsGiveConflictsAndNoLargeCorrections(t *testing.T) {
 	t.Parallel()
 	var features [][]Path
 	town(6, 5, func(feature ...Path) { features = append(features, feature) })
@@ -187,6 +187,15 @@ func TestThreeControlPointsOnALineConflict(t *testing.T) {
 	at, r := adjusted(t, m, map[XY]XY{points[2]: {0, 0.04}})
 	if d := r.After.Defects; len(d) != 1 || d[0].Kind != Straight || d[0].At != (XY{40, 0.04}) || at[points[0]] != points[0] || r.Largest > 0.021 {
 		t.Errorf("conflicts %v, corrections %v", d, r.Corrections)
+	}
+}
+
+func TestALongLineDoesNotFollowCloseControlPoints(t *testing.T) {
+	a, b := XY{0, 0}, XY{5, 0}
+	m := mapOf(line(a, b, XY{100, 0}))
+	must(0, errors.Join(m.Fix(a), m.Fix(b)))
+	if _, r := adjusted(t, m, map[XY]XY{b: {0, 0.01}}); len(r.After.Defects) != 1 || r.Largest != 0 {
+		t.Errorf("conflicts %v, corrections %v", r.After.Defects, r.Corrections)
 	}
 }
 

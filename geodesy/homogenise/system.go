@@ -35,7 +35,7 @@ func (s *system) reset(unknowns int) {
 }
 
 // solve improves x until every residual has reached the goal, or nothing more is to be gained.
-func (s *system) solve(ctx context.Context) error {
+func (s *system) solve(ctx context.Context, damping, goal float64) error {
 	s.image = sized(s.image, len(s.residuals))
 	clear(s.direction)
 	step, previous := 0.0, math.Inf(1)
@@ -43,7 +43,7 @@ func (s *system) solve(ctx context.Context) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		worst := s.advance(step)
+		worst := s.advance(step, damping)
 		var slope, reach float64
 		for _, g := range s.gradient {
 			slope += dot(g, g)
@@ -62,7 +62,7 @@ func (s *system) solve(ctx context.Context) error {
 }
 
 // advance goes a step along the direction, renews the gradient and returns the largest residual.
-func (s *system) advance(step float64) (worst float64) {
+func (s *system) advance(step, damping float64) (worst float64) {
 	gradient := s.gradient
 	for i, d := range s.direction {
 		s.x[i] += scaled(d, step)
