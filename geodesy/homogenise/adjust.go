@@ -28,8 +28,8 @@ const (
 	patientRounds = 12
 	leverRounds   = 18
 	maxRounds     = 24
-	// A shift is out of proportion if it is above modest, and so many times the largest change that its group has to mend.
-	modest, leverage = 0.05, 2
+	// A shift is out of proportion if it is above modest, half the limit, and so many times the largest change that its group has to mend.
+	modest, leverage = 0.1, 2
 	firmDamping      = 0.005
 	// least is the smallest correction worth storing.
 	least = 1e-7
@@ -98,6 +98,7 @@ func (f forest) join(a, b int32) { f[f.root(a)] = f.root(b) }
 
 type adjustment struct {
 	given, moved []complex128
+	limit        float64
 	// leader is the vertex whose correction each one takes, or none if it is fixed.
 	leader []int32
 	// shift and unknown are indexed by leader.
@@ -113,10 +114,10 @@ func (c *Conditions) Adjust(ctx context.Context, results []XY, limit float64) (*
 		return nil, err
 	}
 	n := len(given)
-	a := &adjustment{given: given, moved: slices.Clone(given), leader: c.leaders(), shift: make([]complex128, n), unknown: make([]int32, n)}
-	active := make([]*condition, len(c.list))
+	a := &adjustment{limit: limit, given: given, moved: slices.Clone(given), leader: c.leaders(), shift: make([]complex128, n), unknown: make([]int32, n)}
+	active := make([]*condition, 0, len(c.list))
 	for i := range c.list {
-		active[i] = &c.list[i]
+		active = append(active, &c.list[i])
 	}
 	guarded := make([]bool, len(c.guards))
 	for solved := 0; ; {
@@ -140,7 +141,7 @@ func (c *Conditions) Adjust(ctx context.Context, results []XY, limit float64) (*
 			}
 		}
 	}
-	return c.result(a, limit)
+	return c.result(a)
 }
 
 func (c *Conditions) leaders() []int32 {
@@ -212,7 +213,7 @@ func (a *adjustment) solve(ctx context.Context, group []*condition) error {
 			break
 		}
 		if round == 0 {
-			bound = max(modest, leverage*worst)
+			bound = max(modest, a.limit/2, leverage*worst)
 		}
 		if steps++; steps <= 4 {
 			if err := s.solve(ctx, damping, goal); err != nil {
@@ -365,7 +366,7 @@ func (a *adjustment) giveWay(group []*condition, patient bool) []*condition {
 	return kept
 }
 
-func (c *Conditions) result(a *adjustment, limit float64) (*Result, error) {
+func (c *Conditions) result(a *adjustment) (*Result, error) {
 	r := &Result{Before: c.check(a.given), After: c.check(a.moved)}
 	var farthest int
 	for v, z := range a.moved {
@@ -376,8 +377,8 @@ func (c *Conditions) result(a *adjustment, limit float64) (*Result, error) {
 			}
 		}
 	}
-	if !(r.Largest <= limit) {
-		return nil, &LimitError{toXY(a.given[farthest]), r.Largest, limit}
+	if !(r.Largest <= a.limit) {
+		return nil, &LimitError{toXY(a.given[farthest]), r.Largest, a.limit}
 	}
 	r.RMS = math.Sqrt(r.RMS / float64(max(len(r.Corrections), 1)))
 	best := JunctionLimit

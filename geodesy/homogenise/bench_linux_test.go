@@ -1,4 +1,4 @@
-package homogenise_test
+package homogenise
 
 import (
 	"fmt"
@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
-	. "github.com/pgtrans/pgtrans/geodesy/homogenise"
 )
 
 func usage() (cpu time.Duration, peakMB float64) {

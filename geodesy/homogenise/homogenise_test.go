@@ -1,4 +1,4 @@
-package homogenise_test
+package homogenise
 
 import (
 	"cmp"
@@ -16,7 +16,6 @@ import (
 
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
-	. "github.com/pgtrans/pgtrans/geodesy/homogenise"
 	"github.com/pgtrans/pgtrans/geodesy/survey"
 	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
@@ -41,10 +40,10 @@ func worstChanges(features [][]Path, result map[XY]XY, conflicts []Defect) (junc
 		return slices.ContainsFunc(conflicts, func(d Defect) bool { return d.At == result[p] })
 	}
 	for _, path := range slices.Concat(features...) {
-		straight := func(i int) bool { return path.OnArc == nil || !path.OnArc[i] && !path.OnArc[i+1] }
+		isLine := func(i int) bool { return path.OnArc == nil || !path.OnArc[i] && !path.OnArc[i+1] }
 		for i := 0; i+1 < len(path.Points); i++ {
 			a, b := path.Points[i], path.Points[i+1]
-			if !straight(i) || apart(a, b) < 0.11 {
+			if !isLine(i) || apart(a, b) < 0.11 {
 				continue
 			}
 			first, _ := slices.BinarySearchFunc(vertices, XY{min(a[0], b[0]) - 0.01}, byEasting)
@@ -55,7 +54,7 @@ func worstChanges(features [][]Path, result map[XY]XY, conflicts []Defect) (junc
 					junction = max(junction, math.Abs(after-left))
 				}
 			}
-			if i+2 < len(path.Points) && straight(i+1) {
+			if i+2 < len(path.Points) && isLine(i+1) {
 				if c := path.Points[i+2]; apart(b, c) > 0.11 && math.Abs(outOfSquare(a, b, c)) < 0.005 && !excused(b) {
 					angle = max(angle, math.Abs(outOfSquare(result[a], result[b], result[c])-outOfSquare(a, b, c)))
 				}

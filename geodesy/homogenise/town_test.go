@@ -1,4 +1,4 @@
-package homogenise_test
+package homogenise
 
 import (
 	"math"
@@ -9,7 +9,6 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/distribute"
 	"github.com/pgtrans/pgtrans/geodesy/fit"
-	. "github.com/pgtrans/pgtrans/geodesy/homogenise"
 )
 
 var usual = Tolerances{Junction: 0.002, Line: 0.002, Angle: 0.005}

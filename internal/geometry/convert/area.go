@@ -7,6 +7,7 @@ import (
 	"github.com/pgtrans/pgtrans/geodesy"
 	"github.com/pgtrans/pgtrans/geodesy/homogenise"
 	"github.com/pgtrans/pgtrans/internal/geometry/ewkb"
+	"github.com/pgtrans/pgtrans/internal/sets/setstore"
 	"github.com/pgtrans/pgtrans/repository"
 )
 
@@ -14,7 +15,7 @@ import (
 const leastAccuracy = 0.01
 
 // checkArea splits a change of area. The projections' part follows from their scales, and the distortion from the
-// corrections that a set has distributed. The rest is the set's model; without a set, nothing explains it.
+// corrections that a set has distributed. The rest is the set's model, which only control points can vouch for.
 func (c *Converter) checkArea(want Result, source []byte, before, after, tolerance float64) (f repository.Finding) {
 	route := want.Route
 	if route == nil || !(before > 0 && after < math.Inf(1)) || route.Source().Kind() == geodesy.Geocentric || route.Target().Kind() == geodesy.Geocentric {
@@ -31,7 +32,7 @@ func (c *Converter) checkArea(want Result, source []byte, before, after, toleran
 		slack /= 111_320 * 111_320
 	}
 	switch {
-	case route.SetID == 0 && (after < before*low*(1-tolerance)-slack || after > before*high*(1+tolerance)+slack):
+	case !route.Fitted() && !isLocal(route) && (after < before*low*(1-tolerance)-slack || after > before*high*(1+tolerance)+slack):
 		f.Problem, f.Message = "area", fmt.Sprintf("the area changed by %+.4f %% more than the projections explain", (after/(before*mean)-1)*100)
 	case route.Fitted() && homogenise.IsPlane(route.Target()):
 		var perimeter float64
@@ -48,9 +49,13 @@ func (c *Converter) checkArea(want Result, source []byte, before, after, toleran
 	return f
 }
 
+func isLocal(route *setstore.Route) bool {
+	return route.Source().Kind() == geodesy.Local || route.Target().Kind() == geodesy.Local
+}
+
 // projectionScales returns the ratio of the two systems' areal scales, over some of the vertices. A local system has no projection to compare.
 func projectionScales(want Result, source []byte) (low, mean, high float64) {
-	if want.Route.Source().Kind() == geodesy.Local || want.Route.Target().Kind() == geodesy.Local {
+	if isLocal(want.Route) {
 		return 1, 1, 1
 	}
 	header, _ := ewkb.Inspect(source)

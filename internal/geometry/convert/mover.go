@@ -47,7 +47,7 @@ func (m *mover) convert(source []byte) (Result, error) {
 	} else if len(parts) < len(columns) {
 		return Result{}, errTooLarge
 	}
-	row, results := Result{Status: OK}, make([][]byte, len(columns))
+	row, results := Result{Status: OK}, make([][]byte, len(columns)+len(m.successor.Angles))
 	for i, srid := range columns {
 		var r Result
 		if m.successor.Backward {
@@ -75,7 +75,7 @@ func (m *mover) convert(source []byte) (Result, error) {
 		if err != nil {
 			return Result{}, fmt.Errorf("the angle in column %q cannot be turned: %w", angle.Column, err)
 		}
-		results = append(results, turned)
+		results[len(columns)+i] = turned
 	}
 	row.Geometry = m.successor.Join(results)
 	return row, nil
