@@ -1,6 +1,9 @@
 package integration
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 func TestRotationAndScale(t *testing.T) {
 	db := newDatabase(t)
@@ -29,6 +32,13 @@ func TestMoveTurnsAngles(t *testing.T) {
 		SELECT pgtrans.angle_column('label', 'id', NULL)`)
 	op.want(plan, "column public.label.drehwinkel, column public.label.ori, column public.label.slope, column public.label.whole")
 
+	const stale = "SELECT string_agg(object, ', ') FROM pgtrans.move_plan(25833, tables => '{label}') WHERE kind = 'review' AND detail ~ 'renamed'"
+	op.exec("ALTER TABLE label RENAME slope TO tilt")
+	op.want(stale, "column public.label.slope")
+	op.exec("ALTER TABLE label RENAME tilt TO slope; ALTER TABLE label RENAME geom TO shape")
+	wantText(t, op.text(stale), "label.drehwinkel", "label.slope")
+	op.exec("ALTER TABLE label RENAME shape TO geom")
+
 	op.run("pgtrans.start_move('east', 25833, tables => '{label}')")
 	op.wantError("SELECT pgtrans.angle_column('label', 'id')", "fixed at its start")
 	op.exec("CALL pgtrans.cut_over('east')")
@@ -38,8 +48,14 @@ func TestMoveTurnsAngles(t *testing.T) {
 			AND abs(sin((radians(n.slope - o.slope) - turn) / 2)) < 1e-6 AND (n.whole - o.whole - round(degrees(turn))::int) % 360 = 0`, "300")
 	op.want("SELECT drehwinkel = 1, ori, slope FROM symbol ORDER BY id", "f|NULL|NaN\nt|2.0|3")
 
-	op.exec("UPDATE label SET geom = ST_Translate(geom, 3, 4); UPDATE label SET drehwinkel = drehwinkel + 0.5 WHERE id = 100")
+	wantText(t, strings.Join(strings.Fields(op.cli("report", "east", "--format", "text").stdout), " "),
+		"label drehwinkel radian anticlockwise", "symbol ori gon clockwise")
+
+	// An angle that gets its place only now is one of the new system.
+	op.exec(`UPDATE label SET geom = ST_Translate(geom, 3, 4); UPDATE label SET drehwinkel = drehwinkel + 0.5 WHERE id = 100;
+		UPDATE symbol SET geom = (SELECT geom FROM label WHERE id = 0) WHERE id = 301`)
 	op.exec("CALL pgtrans.roll_back('east')")
-	op.want(`SELECT id, round((n.drehwinkel - o.drehwinkel)::numeric, 5) FROM label n JOIN original o USING (id)
-		WHERE (n.drehwinkel, n.ori, n.slope, n.whole) IS DISTINCT FROM (o.drehwinkel, o.ori, o.slope, o.whole)`, "100|0.50000")
+	op.want(`SELECT id, round((n.drehwinkel - o.drehwinkel + CASE id WHEN 301 THEN (SELECT turn FROM original WHERE id = 0) ELSE 0 END)::numeric, 5)
+		FROM label n JOIN original o USING (id)
+		WHERE (n.drehwinkel, n.ori, n.slope, n.whole) IS DISTINCT FROM (o.drehwinkel, o.ori, o.slope, o.whole) ORDER BY id`, "100|0.50000\n301|0.00000")
 }

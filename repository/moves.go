@@ -116,6 +116,7 @@ type MoveRoute struct {
 type MovedTable struct {
 	Name            string   `json:"table_name"`
 	Columns         []string `json:"columns"`
+	Angles          []Angle  `json:"angles"`
 	OK              *int64   `json:"rows_ok"`
 	Extrapolated    int64    `json:"rows_extrapolated"`
 	Failed          int64    `json:"rows_failed"`

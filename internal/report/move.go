@@ -41,7 +41,24 @@ func (m Move) Document(l Language) (*Document, error) {
 		"Die Zeilen werden nach dem Kopieren gezählt und nochmals mit dem Stand der Umschaltung. Bei einem aus Passpunkten bestimmten Satz ist das "+
 			"Residuum die größte auf einen Stützpunkt verteilte Korrektion. Sonst ist es die Abweichung nach der Rücktransformation; das prüft "+
 			"die Rechnung, nicht die Genauigkeit des Satzes.")), m.counts(l))
+	if angles := m.angles(l); angles.Rows != nil {
+		d.Add(l.T("Angles that turn with the map", "Mitgedrehte Winkel"), angles)
+	}
 	return d, nil
+}
+
+func (m Move) angles(l Language) Table {
+	units := map[string]string{"radian": "Radiant", "degree": "Grad", "gon": "Gon"}
+	senses := map[bool]string{true: l.T("clockwise", "im Uhrzeigersinn"), false: l.T("anticlockwise", "gegen den Uhrzeigersinn")}
+	table := Table{Columns: []Column{
+		{Title: l.T("Table", "Tabelle")}, {Title: l.T("Column", "Spalte")}, {Title: l.T("Unit", "Einheit")}, {Title: l.T("Sense", "Drehsinn")},
+	}}
+	for _, t := range m.Counts {
+		for _, a := range t.Angles {
+			table.Rows = append(table.Rows, Row{Cells: []string{t.Name, a.Column, l.T(a.Unit, units[a.Unit]), senses[a.Clockwise]}})
+		}
+	}
+	return table
 }
 
 func (m Move) total() repository.MovedTable {

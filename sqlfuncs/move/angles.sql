@@ -32,4 +32,11 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     FROM (SELECT relation, pgtrans._angles_of(relation, array_agg(name)) FROM unnest(columns) GROUP BY relation) t (relation, angles)
     CROSS JOIN pgtrans._number_columns(relation) n LEFT JOIN jsonb_array_elements(angles) a ON a ->> 'column' = n.name
     WHERE a IS NOT NULL OR NOT n.is_inherited AND n.name ~* 'winkel|drehung|richtung|(?<![a-z])angle|rotation|orient|ori$|azimut|bearing'
+    UNION ALL
+    SELECT false, format('column %s.%I', relation, d.column_name),
+           format('is declared as an angle of %I, but one of the two was renamed, dropped or changed, so it would not turn', d.geometry_column),
+           format('Withdraw it with SELECT pgtrans.angle_column(%L, %L, NULL); and declare the present column.', relation, d.column_name)
+    FROM (SELECT DISTINCT relation FROM unnest(columns)) t JOIN pgtrans.declared_angle d ON d.table_name = pgtrans._table_name(relation)
+    WHERE d.column_name NOT IN (SELECT name FROM pgtrans._number_columns(relation))
+       OR d.geometry_column NOT IN (SELECT name FROM pgtrans._geometry_columns(relation))
 $$;

@@ -57,11 +57,11 @@ func (m *mover) turn(column repository.Angle, text, geometry []byte, sense float
 	return strconv.AppendFloat(nil, turned, 'f', decimals, bits), err
 }
 
-// turnBack gives an angle that was not edited its original text. Its geometry may have been shifted, and the
-// rotation with it, so a change below two seconds of arc is none.
-func (m *mover) turnBack(column repository.Angle, edited, geometry, original, originalGeometry []byte) ([]byte, error) {
+// turnBack gives an angle that was not edited its original text. The rotation is that where the geometry is now. It
+// may have been shifted a little, so a change below two seconds of arc is none.
+func (m *mover) turnBack(column repository.Angle, edited, geometry, original []byte) ([]byte, error) {
 	const unedited = 1e-5 / (2 * math.Pi)
-	if copied, err := m.turn(column, original, originalGeometry, 1); err == nil && copied != nil && edited != nil {
+	if copied, err := m.turn(column, original, geometry, 1); err == nil && copied != nil && edited != nil {
 		was, _ := strconv.ParseFloat(string(copied), 64)
 		now, _ := strconv.ParseFloat(string(edited), 64)
 		if math.Abs(now-was) <= unedited*fullTurn[column.Unit] {

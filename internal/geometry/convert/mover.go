@@ -68,7 +68,7 @@ func (m *mover) convert(source []byte) (Result, error) {
 	for i, angle := range m.successor.Angles {
 		var turned []byte
 		if g, own := angle.Geometry, len(columns)+i; m.successor.Backward {
-			turned, err = m.turnBack(angle, parts[own], results[g], parts[len(parts)/2+own], parts[len(parts)/2+g])
+			turned, err = m.turnBack(angle, parts[own], results[g], parts[len(parts)/2+own])
 		} else {
 			turned, err = m.turn(angle, parts[own], parts[g], 1)
 		}
