@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/pgtrans/pgtrans/internal/tools/fixture"
+	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
 // hamlet has two rows of parcels that meet in T-junctions, a house in each, and the fit 'village' with residuals of 3 cm.
@@ -66,8 +67,12 @@ func TestHomogenisedSetKeepsBoundaries(t *testing.T) {
 		FROM lot, pgtrans.transform(geom, 25832, 'straight') there`, "t|t|t|t")
 	op.want(`SELECT max(ST_Distance(pgtrans.transform(a.geom, 25832, 'straight'), b.geom)) < 1e-5
 		FROM pgtrans.point a JOIN pgtrans.point b USING (name) WHERE a.point_set = 'old' AND b.point_set = 'new'`, "t")
-	wantText(t, op.cli("report", "straight", "--format", "text").stdout, "are kept", "One place before and after", "Control points held fixed")
-	wantText(t, op.cli("report", "straight", "--lang", "de").stdout, "Homogenisierung", "Vorher.", "Nachher.", "<svg")
+	wantText(t, op.cli("report", "straight", "--format", "text").stdout, "are kept", "One place before and after", "Control points held fixed", "Place of the largest correction")
+	page := op.cli("report", "straight", "--lang", "de").stdout
+	wantText(t, page, "Homogenisierung", "Vorher: ", "Nachher: ", "<svg")
+	if strings.Contains(page, ">N<") {
+		t.Error("a turned sketch has a north arrow")
+	}
 
 	// A vertex that is drawn later gets the underlying set, until another run.
 	op.exec("INSERT INTO lot (geom) SELECT at(ST_MakeEnvelope(i * 30 + 3, -20, i * 30 + 22, 0)) FROM generate_series(0, 9) i")
@@ -102,6 +107,7 @@ func TestHomogenisedSetMovesAndTravels(t *testing.T) {
 	other.want("SELECT (SELECT count(*) FROM pgtrans.correction), (SELECT count(*) FROM pgtrans.boundary_defect)", "0|0")
 	other.wantError("SELECT pgtrans.homogenise('x', 'village', 25832, '{lot}')", "permission denied")
 	wantText(t, runProgram(t, binary, other.url, "", "set", "export", "straight").stderr, "only to the role that made the set")
+	wantText(t, other.cli("report", "straight").stdout, "is for the role that ordered it")
 
 	const rows = "SELECT geom FROM lot UNION ALL SELECT geom FROM house ORDER BY 1"
 	before := op.text(rows)
@@ -159,7 +165,7 @@ func TestHomogeniseRefusesBadInput(t *testing.T) {
 	}
 	op.wantError("SELECT pgtrans.check_boundaries('{lot}')", "has no results")
 	job := op.text("SELECT pgtrans.homogenise('x', 'village', 25832, '{lot}', max_correction => 0.001)")
-	op.wantError("CALL pgtrans.wait("+job+")", "would move by", "raise max_correction")
+	op.wantError("CALL pgtrans.wait("+job+")", "a vertex would move by", "raise max_correction")
 
 	// A cancelled job leaves no set, and can be taken up again.
 	op.exec(`INSERT INTO house VALUES ('SRID=31466;POINT(1 2)'), (ST_SetSRID(ST_Point('NaN', 1), 31466));
@@ -173,6 +179,36 @@ func TestHomogeniseRefusesBadInput(t *testing.T) {
 	op.run("pgtrans.convert_table('lot', 25832, parameter_set => 'village')")
 	op.exec(`UPDATE lot SET geom_25832 = (SELECT ST_MakePolygon(ST_MakeLine(ST_PointN(ST_Boundary(geom_25832), n))) FROM unnest('{1,3,2,4,5}'::int[]) n) WHERE id = 1`)
 	wantText(t, op.defects("{lot}"), "invalid")
+}
+
+func TestRunningHomogenisationCanBeCancelled(t *testing.T) {
+	db := servedDatabase(t)
+	op := db.hamlet()
+	// The job stalls with its set already written.
+	db.exec(`CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(3600); RETURN NULL; END $$;
+		CREATE TRIGGER stall BEFORE INSERT ON pgtrans._stored_defect EXECUTE FUNCTION stall()`)
+	job := op.text("SELECT pgtrans.homogenise('straight', 'village', 25832, '{lot}')")
+	const stalled = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'"
+	db.eventually(stalled, "1")
+	op.want("SELECT pgtrans.cancel("+job+")", "t")
+	db.eventually(stalled, "0")
+	db.want("SELECT state, (SELECT count(*) FROM pgtrans._stored_correction) FROM pgtrans.job WHERE id = "+job, "cancelled|0")
+}
+
+func TestHomogenisedSetOutlivesRestoreAndBarsTheWayBack(t *testing.T) {
+	db := servedDatabase(t)
+	op := db.hamlet()
+	op.run("pgtrans.homogenise('straight', 'village', 25832, '{lot,house}')")
+	const results = "SELECT pgtrans.transform(geom, 25832, 'straight') FROM lot ORDER BY id"
+	copied := db.restored("template0", db.dump(localpg.Superuser))
+	own := connect(t, copied.cluster.URL(op.role, copied.name))
+	own.want(results, op.text(results))
+
+	// The refusal comes before any later migration is taken back.
+	copied.cliFails([]string{"migrate", "--to", "8"}, "cannot hold the homogenised sets 'straight'")
+	copied.serve()
+	own.run("pgtrans.convert_table('lot', 25832, parameter_set => 'straight')")
+	own.wantNoDefects("{lot}")
 }
 
 func TestHomogeniseALKIS(t *testing.T) {

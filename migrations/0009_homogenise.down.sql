@@ -1,4 +1,4 @@
--- Corrections cannot be computed again once their tables have changed, so they are not dropped unasked.
+-- Refuses to drop corrections, which cannot be computed again once their tables have changed.
 DO $$
 DECLARE
     sets text := (SELECT string_agg(quote_literal(name), ', ') FROM pgtrans.parameter_set p

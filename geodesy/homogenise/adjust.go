@@ -59,6 +59,8 @@ type Result struct {
 	Corrections []Correction `json:"-"`
 	Largest     float64      `json:"largest_correction"`
 	RMS         float64      `json:"rms_correction"`
+	// LargestAt is where the vertex with the largest correction ends up.
+	LargestAt XY `json:"largest_correction_at"`
 	// Example is nil if no line was bent.
 	Example *Example `json:"example,omitempty"`
 }
@@ -70,10 +72,9 @@ type LimitError struct {
 	Correction, Limit float64
 }
 
-// Error rounds the place to 10 m, since a message may reach people who cannot read the map.
+// Error leaves out the place, since a message may reach people who cannot read the map.
 func (e *LimitError) Error() string {
-	return fmt.Sprintf("a vertex near %.0f, %.0f would move by %.3f m, and the limit is %g m",
-		math.Round(e.At[0]/10)*10, math.Round(e.At[1]/10)*10, e.Correction, e.Limit)
+	return fmt.Sprintf("a vertex would move by %.3f m, and the limit is %g m", e.Correction, e.Limit)
 }
 
 // forest is a union-find structure.
@@ -373,7 +374,7 @@ func (c *Conditions) result(a *adjustment) (*Result, error) {
 		if shift := length(z - a.given[v]); shift != 0 {
 			r.Corrections = append(r.Corrections, Correction{c.m.At(v), toXY(z)})
 			if r.RMS += shift * shift; !(shift <= r.Largest) {
-				r.Largest, farthest = shift, v
+				r.Largest, r.LargestAt, farthest = shift, toXY(z), v
 			}
 		}
 	}

@@ -268,6 +268,14 @@ func TestRefusals(t *testing.T) {
 	if e, ok := errors.AsType[*LimitError](err); !ok || e.At != bent[1] {
 		t.Errorf("past the limit: %v", err)
 	}
+	if r := must(conditions.Adjust(t.Context(), bent, 1)); math.Hypot(r.LargestAt[0]-50, r.LargestAt[1]-0.1) > 0.001 {
+		t.Errorf("the largest correction is at %v", r.LargestAt)
+	}
+	full := Map{vertices: make([]complex128, MaxVertices-1, MaxVertices)}
+	last := must(full.Vertex(XY{1, 2}))
+	if _, err := full.Vertex(XY{3, 4}); !errors.Is(err, ErrTooLarge) || must(full.Vertex(XY{1, 2})) != last {
+		t.Errorf("one vertex too many: %v", err)
+	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	if _, err := conditions.Adjust(ctx, bent, 1); !errors.Is(err, context.Canceled) {

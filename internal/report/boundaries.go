@@ -117,6 +117,10 @@ func (b boundaryReport) order() Facts {
 			Fact{l.T("Corrected vertices", "Korrigierte Stützpunkte"), l.Count(int64(s.Corrected))},
 			Fact{l.T("Corrections", "Korrektionen"), l.F("root mean square %s, largest %s, limit %s", "quadratisches Mittel %s, größte %s, Grenzwert %s",
 				l.Length(a.RMS), l.Length(a.Largest), l.roundLength(s.MaxCorrection))})
+		if a.Largest > 0 {
+			facts = append(facts, Fact{l.T("Place of the largest correction", "Ort der größten Korrektion"),
+				l.F("%s, %s", "%s; %s", l.Number(a.LargestAt[0], 3), l.Number(a.LargestAt[1], 3))})
+		}
 	}
 	return facts
 }
@@ -144,14 +148,14 @@ func (b boundaryReport) conditions() Table {
 func (b boundaryReport) example(e homogenise.Example) []Block {
 	l := b.l
 	factor := roundDown(max(e.Length/6/max(math.Abs(e.Before), math.Abs(e.After)), 1))
-	plan := func(caption string, offset float64) Plan {
+	plan := func(when string, offset float64) Plan {
 		start, vertex, end := Position{}, Position{e.Along, offset * factor}, Position{East: e.Length}
 		return Plan{
 			Points: []PlanPoint{
 				{Position: start, Symbol: ComputedPoint}, {Position: end, Symbol: ComputedPoint},
-				{Name: l.Length(offset), Position: vertex, Symbol: ComputedPoint},
+				{Name: when + ": " + l.Length(math.Abs(offset)), Position: vertex, Symbol: ComputedPoint},
 			},
-			Lines: [][2]Position{{start, end}, {start, vertex}, {vertex, end}}, Line: l.T("boundary", "Grenze"), NoGrid: true, Caption: caption,
+			Lines: [][2]Position{{start, end}, {start, vertex}, {vertex, end}}, Line: l.T("boundary", "Grenze"), NoGrid: true, Turned: true, Caption: when + ".",
 		}
 	}
 	return []Block{
@@ -161,7 +165,7 @@ func (b boundaryReport) example(e homogenise.Example) []Block {
 				"Die Skizzen sind nach der Geraden ausgerichtet und überhöhen den Abstand %s-fach.",
 			l.Number(e.At[0], 3), l.Number(e.At[1], 3), l.Length(math.Abs(e.Source)), l.Length(e.Length), l.Length(math.Abs(e.Before)), l.Length(math.Abs(e.After)),
 			l.Number(factor, 0))),
-		plan(l.T("Before.", "Vorher."), e.Before), plan(l.T("After.", "Nachher."), e.After),
+		plan(l.T("Before", "Vorher"), e.Before), plan(l.T("After", "Nachher"), e.After),
 	}
 }
 

@@ -21,7 +21,9 @@ type Plan struct {
 	Legend map[Symbol]string
 	// NoGrid leaves out the coordinate grid, for positions that are not the
 	// user's own coordinates.
-	NoGrid  bool
+	NoGrid bool
+	// Turned leaves out the north arrow.
+	Turned  bool
 	Caption string
 }
 

@@ -26,6 +26,10 @@ func (s Set) Document(l Language) (*Document, error) {
 		Level:    Caution,
 		Headline: l.T("This set was not fitted in this database, so there are no tests to show.", "Dieser Satz wurde nicht in dieser Datenbank bestimmt; Prüfungen liegen daher nicht vor."),
 	}}
+	if s.Method == paramset.Homogenised {
+		d.Verdict.Headline = l.T("The full report of a homogenisation is for the role that ordered it, in the database where it ran.",
+			"Den vollständigen Bericht einer Homogenisierung erhält die Rolle, die sie beauftragt hat, in der Datenbank, in der sie lief.")
+	}
 	if s.Accuracy != nil {
 		d.Verdict.Notes = []string{l.F("Its stated accuracy is %s.", "Die angegebene Genauigkeit beträgt %s.", l.roundLength(math.Round(*s.Accuracy*1e4)/1e4))}
 	}

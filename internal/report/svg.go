@@ -78,7 +78,9 @@ func (p Plan) draw(l Language) (svg, caption string) {
 		c.grid()
 	}
 	c.outlines(p)
-	c.northArrow()
+	if !p.Turned {
+		c.northArrow()
+	}
 	fmt.Fprintf(&c.out, "<g class=%q>\n", c.density())
 	for _, point := range slices.Backward(c.points) {
 		c.point(point)

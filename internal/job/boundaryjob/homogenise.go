@@ -49,7 +49,7 @@ func Homogenise(ctx context.Context, store repository.Store, job *repository.Cla
 	}
 	r, err := conditions.Adjust(ctx, o.sheet.results, o.MaxCorrection)
 	if _, past := errors.AsType[*homogenise.LimitError](err); past {
-		return none, fmt.Errorf("%w; look for close control points that disagree, or raise max_correction", err)
+		return none, fmt.Errorf("%w; look for close control points that disagree, or raise max_correction and find the place in the report", err)
 	} else if err != nil {
 		return none, err
 	}
