@@ -32,11 +32,15 @@ BEGIN
 END
 $$;
 
+-- A join would start a scan for each row, at the price of a system call. One scan will do for a plain table: a row that has
+-- taken the place of one that was read was committed later, and so has none of their versions.
 CREATE OR REPLACE FUNCTION pgtrans._put_guarded(conversion pgtrans.conversion, layout pgtrans._layout, request pgtrans._write_request) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     PERFORM pgtrans._put_rows(conversion, layout, request);
-    IF pgtrans._query_rows(layout, request, 'SELECT pg_catalog.count(*)::integer FROM {{rows}} u JOIN {{source_table}} t ON {{guard}}')
+    IF pgtrans._query_rows(layout, request, 'SELECT pg_catalog.count(*)::integer FROM ' || CASE WHEN layout.plain
+           THEN '{{source_table}} t WHERE ' || pgtrans._guard(layout, 'ANY ((SELECT ($1).tids)::tid[])', 'ANY (SELECT pg_catalog.unnest(($1).versions)) IS TRUE')
+           ELSE '{{rows}} u JOIN {{source_table}} t ON {{guard}}' END)
        <> ARRAY[cardinality(request.keys)] THEN
         RAISE serialization_failure USING MESSAGE = 'an editor has changed a row since it was read';
     END IF;

@@ -116,8 +116,8 @@ func (b *bench) serving(ctx context.Context, fn func() error) (*os.ProcessState,
 
 // The test data: ids and geometry, in the order in which a cadastre is loaded.
 const (
-	// Parcels of 25 vertices, 50 m apart, west of Vienna.
-	austrianPolygons = `SELECT i AS id, ST_SetSRID(ST_Buffer(ST_MakePoint(-20000 + i %% 500 * 50, 320000 + i / 500 * 50), 20, 6), 31256)
+	// Parcels of 25 vertices, 50 m apart, west of Vienna. Each million has a strip of its own, so that all lie in Austria.
+	austrianPolygons = `SELECT i AS id, ST_SetSRID(ST_Buffer(ST_MakePoint(-20000 + i %% 500 * 50 - i / 1000000 * 25000, 320000 + i / 500 %% 2000 * 50), 20, 6), 31256)
 		::geometry(Polygon, 31256) AS geom FROM generate_series(1, %d) i`
 	// The same with 200 bytes of attributes.
 	austrianParcels = `SELECT id, md5(id::text) AS gml_id, id %% 977 AS district, 'parcel ' || id AS number,
