@@ -174,9 +174,7 @@ func TestAdjustCommandReadsGSI(t *testing.T) {
 
 func TestAdjustmentPage(t *testing.T) {
 	db := servedDatabase(t)
-	for _, block := range regexp.MustCompile("(?s)```sql\n(.*?)```").FindAllStringSubmatch(loadFile(t, filepath.Join(fixture.Root(t), "docs", "adjustment.md")), -1) {
-		db.psql(block[1])
-	}
+	db.followReference(t, "adjustment.md", 0)
 	db.want(`SELECT name, rejected, warnings FROM pgtrans.adjustment ORDER BY name`, "lane|f|{}\nlane 2|f|{}")
 }
 

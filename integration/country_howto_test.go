@@ -1,52 +1,10 @@
 package integration
 
 import (
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
 	"strings"
-	"testing"
 
 	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
-
-// followPage runs the sh and sql blocks of a page in a folder with the public files that match. Where a text block follows, the output must end with it.
-func (db *database) followPage(page string, patterns ...string) {
-	t := db.t
-	t.Helper()
-	dir := t.TempDir()
-	for _, pattern := range patterns {
-		files, _ := filepath.Glob(fixture.Public(t, pattern))
-		for _, file := range files {
-			if err := os.Symlink(file, filepath.Join(dir, filepath.Base(file))); err != nil {
-				t.Fatal(err)
-			}
-		}
-	}
-	user, compared := db.newRole("pgtrans_operator"), 0
-	db.exec("GRANT INSERT ON spatial_ref_sys TO " + user.role)
-	text := loadFile(t, filepath.Join(fixture.Root(t), "docs", page))
-	for _, block := range regexp.MustCompile("(?s)```(sh|sql)\n(.*?)```(?:\n```text\n(.*?)```)?").FindAllStringSubmatch(text, -1) {
-		cmd := exec.CommandContext(t.Context(), cluster.Bin("psql"), "-XAtq", "-v", "ON_ERROR_STOP=1", user.url)
-		if block[1] == "sh" {
-			cmd = exec.CommandContext(t.Context(), "sh", "-e")
-			block[2] = `pgtransd() { "$BINARY" "$@"; }` + "\n" + block[2]
-		}
-		var stderr strings.Builder
-		cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = dir, strings.NewReader(block[2]), &stderr, append(os.Environ(), "BINARY="+binary, "DATABASE_URL="+user.url)
-		out, err := cmd.Output()
-		if err != nil || strings.Contains(stderr.String(), "WARNING") {
-			t.Fatalf("%s\n%v\n%s", block[2], err, &stderr)
-		} else if !strings.HasSuffix(string(out), block[3]) {
-			t.Errorf("%s\ngives:\n%s\nthe page says:\n%s", block[2], out, block[3])
-		}
-		compared += len(block[3])
-	}
-	if compared == 0 {
-		t.Error("no result on the page was compared")
-	}
-}
 
 // loadFields loads a public CSV file into a table with the column f, an array of its fields. The header is left out.
 func (s *session) loadFields(table, file, separator string) {
@@ -55,9 +13,8 @@ func (s *session) loadFields(table, file, separator string) {
 	s.exec("CREATE TABLE "+table+" AS SELECT string_to_array(trim(line, E'\\r'), $2) AS f FROM unnest($1::text[]) line", lines[1:], separator)
 }
 
-func TestAustrianHowToAndControlPoints(t *testing.T) {
-	db := servedDatabase(t)
-	db.followPage("howto-austria.md", "geotiff/*")
+// checkAustrianControlPoints converts the BEV's points with what the Austrian how-to has set up.
+func checkAustrianControlPoints(db *session) {
 	db.loadFields("mgi", "control-points/bev/0004769401_MGI_PUNKTART_EP.csv", ";")
 	db.loadFields("etrs", "control-points/bev/0004769401_ETRS_PUNKTART_EP.csv", ";")
 	db.exec(`CREATE TABLE control AS SELECT m.f[4] AS id, ST_SetSRID(ST_MakePoint(m.f[10]::float8, m.f[11]::float8, m.f[16]::float8), 931255) AS geom,
@@ -69,20 +26,15 @@ func TestAustrianHowToAndControlPoints(t *testing.T) {
 		db.run("pgtrans.convert_table('control', $1, source_column => 'geom')", srid)
 	}
 	const plan, height = "max(ST_Distance(geom_25833, utm))", "max(abs(ST_Z(geom_4937) - height))"
-	t.Log("points, and the largest miss in plan and height:", db.text("SELECT count(*), "+plan+", "+height+" FROM control"))
+	db.t.Log("points, and the largest miss in plan and height:", db.text("SELECT count(*), "+plan+", "+height+" FROM control"))
 	db.want("SELECT count(*) = 6, count(*) = count(geom_4936), "+plan+" < 0.1, "+height+` < 0.1,
 		max(ST_3DDistance(pgtrans.transform(geom, 4936), geom_4936)) < 1e-5,
 		max(abs(ST_Z(pgtrans.transform(given, 931255)) - ST_Z(geom))) < 0.1 FROM control`, "t|t|t|t|t|t")
 }
 
-func TestGermanHowTo(t *testing.T) { servedDatabase(t).followPage("howto-germany.md", "geotiff/*") }
-
-func TestSetsPage(t *testing.T) { newDatabase(t).followPage("sets.md") }
-
-func TestSwissHowToAndCheckPoints(t *testing.T) {
-	db := servedDatabase(t)
-	db.followPage("howto-switzerland.md", "geotiff/*", "chenyx06/*")
-	wantText(t, db.cli("report", "chenyx06").stdout, "The triangles are given", "linear over given triangles")
+// checkSwissPoints does the same with the points for which swisstopo gives its own results.
+func checkSwissPoints(db *session) {
+	wantText(db.t, db.cli("report", "chenyx06").stdout, "The triangles are given", "linear over given triangles")
 	db.loadFields("lv03", "chenyx06/check_lv03.csv", ",")
 	db.loadFields("lv95", "chenyx06/check_lv95_swisstopo.csv", ",")
 	db.exec(`CREATE TABLE checked AS SELECT a.f[1] AS id, ST_SetSRID(ST_MakePoint(a.f[2]::float8, a.f[3]::float8), 21781) AS old,
@@ -94,6 +46,6 @@ func TestSwissHowToAndCheckPoints(t *testing.T) {
 		ST_Distance(ST_GeometryN(at_once, (row_number() OVER (ORDER BY id))::integer), old_2056) AS sql_there,
 		ST_Distance(ST_GeometryN(back_at_once, (row_number() OVER (ORDER BY id))::integer), new_21781) AS sql_back
 		FROM checked, (SELECT pgtrans.transform(ST_Collect(old ORDER BY id), 2056), pgtrans.transform(ST_Collect(new ORDER BY id), 21781) FROM checked) s (at_once, back_at_once)`)
-	t.Log("the largest miss there and back, and of SQL against the daemon:", db.text("SELECT max(there), max(back), max(sql_there), max(sql_back) FROM miss"))
+	db.t.Log("the largest miss there and back, and of SQL against the daemon:", db.text("SELECT max(there), max(back), max(sql_there), max(sql_back) FROM miss"))
 	db.want("SELECT count(*) FROM miss WHERE there < 2e-4 AND back < 2e-4 AND sql_there < 1e-6 AND sql_back < 1e-6", "299")
 }

@@ -6,18 +6,16 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/pgtrans/pgtrans/internal/tools/fixture"
-	"github.com/pgtrans/pgtrans/internal/tools/localpg"
 )
 
-var writeExamples = flag.Bool("write-examples", false, "rewrite docs/examples.md")
+var writeExamples = flag.Bool("write-examples", false, "rewrite docs/examples.md and testdata/examples/examples.sql")
 
-// workedExample is one section of docs/examples.md.
+// workedExample is one row of docs/examples.md, and one section of its script.
 type workedExample struct {
 	number, title, note string
 	// file is loaded into the psql variable "example" before sql runs.
@@ -40,10 +38,12 @@ const examplesIntroduction = `# Worked examples
 
 Landesvermessungsamt Nordrhein-Westfalen printed fifteen examples in *Transformation von Koordinaten und Höhen in der
 Landesvermessung, Teil II* (1999). Their figures are in [testdata/examples](../testdata/examples).
-` + "`make examples`" + ` runs the SQL below in psql on a private cluster and writes this page. The tests fail if the page is out of date.
+[The script examples.sql](../testdata/examples/examples.sql) computes them all: run it with psql from the repository's root, on a
+scratch database with a daemon. ` + "`make examples`" + ` writes the script and this page, and the tests fail if either is out of date.
 
-A deviation is the largest on any one axis. Most figures are printed to the millimetre, so rounding alone makes 0.5 mm.
-Examples 5, 6, 8, 9.2, 9.3, 10, 11.4, 13, 14 and 15 lack the data for an exact or an independent match; their sections say which.
+A deviation is the largest on any one axis, in millimetres unless the figure is a pure number, with its tolerance in brackets.
+Most figures are printed to the millimetre, so rounding alone makes 0.5 mm.
+Examples 5, 6, 8, 9.2, 9.3, 10, 11.4, 13, 14 and 15 lack the data for an exact or an independent match; the notes say which.
 `
 
 const examplesHelpers = `CREATE PROCEDURE load(point_set text, points jsonb, srid integer) LANGUAGE sql AS $$
@@ -58,16 +58,6 @@ CREATE VIEW results AS SELECT parameter_set AS fit, point, xyz(result) FROM pgtr
 CREATE VIEW residuals AS
     SELECT parameter_set AS fit, point, array_agg(v ORDER BY ordinal) AS v, array_agg(nv ORDER BY ordinal) AS nv
     FROM pgtrans.fit_observation GROUP BY 1, 2;`
-
-// psql runs a script from the repository's root, as a reader of the page would.
-func (db *database) psql(script string) {
-	db.t.Helper()
-	cmd := exec.CommandContext(db.t.Context(), db.cluster.Bin("psql"), "-X", "-q", "-v", "ON_ERROR_STOP=1", db.url)
-	cmd.Dir, cmd.Env, cmd.Stdin = fixture.Root(db.t), localpg.Environ(), strings.NewReader(script)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		db.t.Fatalf("%s\n%v\n%s", script, err, out)
-	}
-}
 
 func (r printedResult) deviation(s *session) (largest float64) {
 	s.t.Helper()
@@ -91,50 +81,61 @@ func (r printedResult) format(v float64) string {
 		return decimal(math.Round(v*1e4) / 1e4)
 	}
 	if r.tolerance < 1e-5 {
-		return fmt.Sprintf("%.4f mm", 1000*v)
+		return fmt.Sprintf("%.4f", 1000*v)
 	}
-	return fmt.Sprintf("%.2f mm", 1000*v)
+	return fmt.Sprintf("%.2f", 1000*v)
 }
 
 func TestExamplesPage(t *testing.T) {
-	db := servedDatabase(t)
-	db.psql(examplesHelpers)
-	var table, sections strings.Builder
-	for _, e := range workedExamples(t) {
-		script := e.sql
-		if e.file != "" {
-			script = "\\set example `cat testdata/examples/" + e.file + ".json`\n" + script
-		}
-		db.psql(script)
+	db, examples := servedDatabase(t), workedExamples(t)
+	script := "-- The worked examples of docs/examples.md. Written by make examples.\n\n" + examplesHelpers + "\n"
+	for _, e := range examples {
+		script += fmt.Sprintf("\n-- %s %s\n%s\n", e.number, e.title, e.script())
+	}
+	db.typed(fixture.Root(t), script, cluster.Bin("psql"), "-Xq", "-v", "ON_ERROR_STOP=1")
+
+	var table, notes strings.Builder
+	for _, e := range examples {
+		var compared []string
 		for _, r := range e.results {
 			deviation := r.deviation(db.session)
 			if deviation > r.tolerance {
 				t.Errorf("example %s, %s: the deviation is %g, and the tolerance %g", e.number, r.what, deviation, r.tolerance)
 			}
-			fmt.Fprintf(&table, "| %s | %s | %s | %s |\n", e.number, r.what, r.format(deviation), r.format(r.tolerance))
-			if !strings.Contains(script, r.query) {
-				script += "\n" + r.query + ";"
+			compared = append(compared, fmt.Sprintf("%s %s (%s)", r.what, r.format(deviation), r.format(r.tolerance)))
+		}
+		fmt.Fprintf(&table, "| %s %s | %s |\n", e.number, e.title, strings.Join(compared, "; "))
+		if e.note != "" {
+			fmt.Fprintf(&notes, "\n**%s.** %s\n", e.number, e.note)
+		}
+	}
+	page := examplesIntroduction + "\n| Example | Deviations |\n|---|---|\n" + table.String() + "\n## Notes\n" + notes.String()
+
+	for name, text := range map[string]string{"docs/examples.md": page, "testdata/examples/examples.sql": script} {
+		path := filepath.Join(fixture.Root(t), name)
+		if *writeExamples && !t.Failed() {
+			if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
+				t.Fatal(err)
 			}
 		}
-		fmt.Fprintf(&sections, "\n## %s %s\n\n", e.number, e.title)
-		if e.note != "" {
-			sections.WriteString(e.note + "\n\n")
+		if stored, err := os.ReadFile(path); err != nil || string(stored) != text {
+			t.Errorf("%s is out of date (%v): run make examples. The deviations are\n%s", name, err, &table)
 		}
-		fmt.Fprintf(&sections, "```sql\n%s\n```\n", strings.TrimSpace(script))
 	}
-	page := examplesIntroduction + "\n| Example | Compared | Deviation | Tolerance |\n|---|---|--:|--:|\n" + table.String() +
-		"\n## Preparation\n\nStart psql in the repository's root, on a scratch database with `pgtransd serve` running, and go through the sections in order.\n\n" +
-		"```sql\n" + examplesHelpers + "\n```\n" + sections.String()
+}
 
-	path := filepath.Join(fixture.Root(t), "docs", "examples.md")
-	if *writeExamples && !t.Failed() {
-		if err := os.WriteFile(path, []byte(page), 0o644); err != nil {
-			t.Fatal(err)
+// script computes the example, and prints what is compared.
+func (e workedExample) script() string {
+	script := e.sql
+	if e.file != "" {
+		script = "\\set example `cat testdata/examples/" + e.file + ".json`\n" + script
+	}
+	for _, r := range e.results {
+		if !strings.Contains(script, r.query) {
+			script += "\n" + r.query + ";"
 		}
 	}
-	if stored, err := os.ReadFile(path); err != nil || string(stored) != page {
-		t.Errorf("docs/examples.md is out of date (%v): run make examples. The deviations are\n%s", err, &table)
-	}
+	return strings.TrimSpace(script)
 }
 
 // exampleFile is a file of testdata/examples.

@@ -1,12 +1,7 @@
 package integration
 
 import (
-	"os"
-	"path/filepath"
-	"regexp"
 	"testing"
-
-	"github.com/pgtrans/pgtrans/internal/tools/fixture"
 )
 
 // stationField holds true coordinates, measured without error from two
@@ -225,13 +220,7 @@ func TestSurveyMistakesRaiseAtTheCall(t *testing.T) {
 
 func TestSurveyMethodsPage(t *testing.T) {
 	db := servedDatabase(t)
-	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", "survey-methods.md"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, block := range regexp.MustCompile("(?s)```sql\n(.*?)```").FindAllSubmatch(page, -1) {
-		db.psql(string(block[1]))
-	}
+	db.followReference(t, "survey-methods.md", 0)
 	db.want(`SELECT name, rejected FROM pgtrans.adjustment ORDER BY job_id, name`, "lane 1|f\nlane 2|f\nlane 2/conditions|f\nsheets|f\nplaced|f\nslope|t")
 	db.want(`SELECT point, round(d_up::numeric, 4) FROM pgtrans.displacement WHERE significant`, "P4|-0.0600")
 }

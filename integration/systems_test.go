@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -265,16 +263,8 @@ func TestRealParcelsGoThereAndBack(t *testing.T) {
 
 func TestSystemsPage(t *testing.T) {
 	db := newDatabase(t)
-	page, err := os.ReadFile(filepath.Join(fixture.Root(t), "docs", "systems.md"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, block := range regexp.MustCompile("(?s)```sql\n(.*?)```(?:\n```text\n(.*?)\n```)?").FindAllStringSubmatch(string(page), -1) {
-		if block[2] == "" {
-			db.exec(block[1])
-		} else {
-			db.want(block[1], block[2])
-		}
-	}
-	db.want("SELECT name FROM pgtrans.parameter_set WHERE built_in AND strpos($1, '`' || name || '`') = 0", "", string(page))
+	db.followReference(t, "systems.md", 2)
+	// The page lists the sets of Austria, Germany and Switzerland, and leaves the others to find_sets.
+	db.want(`SELECT name FROM pgtrans.parameter_set WHERE built_in AND ARRAY[source_datum, target_datum] && '{MGI,DHDN,CH1903,CH1903+}'
+		AND strpos($1, chr(96) || name || chr(96)) = 0`, "", readPage(t, "docs/systems.md"))
 }

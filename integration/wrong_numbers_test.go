@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -79,7 +78,7 @@ func TestReversedGridsAndSetsAreRefused(t *testing.T) {
 func TestReadmeTellsWhichSetsAreFitForBoundaries(t *testing.T) {
 	db := newDatabase(t)
 	loadHintedGrid(db.session, 31467, 25832)
-	wantText(t, loadFile(t, filepath.Join(fixture.Root(t), "README.md")),
+	wantText(t, readPage(t, "README.md"),
 		"good to "+db.text("SELECT pgtrans.accuracy(31256, 25833)")+" m", "BeTA2007 | "+db.text("SELECT pgtrans.accuracy(31467, 25832)")+" m | maps only")
 }
 
