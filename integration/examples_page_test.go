@@ -39,7 +39,7 @@ const examplesIntroduction = `# Worked examples
 Landesvermessungsamt Nordrhein-Westfalen printed fifteen examples in *Transformation von Koordinaten und Höhen in der
 Landesvermessung, Teil II* (1999). Their figures are in [testdata/examples](../testdata/examples).
 [The script examples.sql](../testdata/examples/examples.sql) computes them all: run it with psql from the repository's root, on a
-scratch database with a daemon. ` + "`make examples`" + ` writes the script and this page, and the tests fail if either is out of date.
+scratch database with a daemon, as a role that may add to spatial_ref_sys. ` + "`make examples`" + ` writes the script and this page, and the tests fail if either is out of date.
 
 A deviation is the largest on any one axis, in millimetres unless the figure is a pure number, with its tolerance in brackets.
 Most figures are printed to the millimetre, so rounding alone makes 0.5 mm.
