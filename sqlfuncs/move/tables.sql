@@ -1,9 +1,10 @@
 -- The statements that define the tables of a move. Like those in definitions.sql, they come with the phase in which they run.
 
+-- pg_attver is no setting of the user's: recent minor releases, such as 17.12, stamp each new column with it.
 CREATE OR REPLACE FUNCTION pgtrans._options(options text[], prefix text DEFAULT '') RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN (SELECT pg_catalog.string_agg(prefix || pg_catalog.quote_ident(option_name) || ' = ' || pg_catalog.quote_literal(option_value), ', ')
-        FROM pg_catalog.pg_options_to_table(options));
+        FROM pg_catalog.pg_options_to_table(options) WHERE option_name <> 'pg_attver');
 
 CREATE OR REPLACE FUNCTION pgtrans._storage_clauses(relation pg_catalog.pg_class) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
