@@ -92,7 +92,8 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     FROM pgtrans._move_routes(columns, target_srid, source_srid, parameter_set, heights) r
     WHERE problem IS NOT NULL AND (r.srid <> 0 OR source_srid IS NULL)
     UNION ALL
-    SELECT 'the move', 'finds no geometry column to transform', 'Name the schemas or tables that hold the geometry.' WHERE columns = '{}'
+    SELECT 'the move', 'finds no geometry column to transform',
+           'Name the schemas or tables that hold the geometry. The rows of foreign tables are moved on their own server.' WHERE columns = '{}'
     UNION ALL
     SELECT 'the database', format('role %s, which owns pgtrans, may not create the schemas for the successors', nspowner::regrole),
            format('GRANT CREATE ON DATABASE %I TO %s;', current_database(), nspowner::regrole)

@@ -46,6 +46,19 @@ BEGIN
 END
 $$;
 
+-- No trigger sees what is edited on another server, and no row version there can guard a write.
+CREATE OR REPLACE FUNCTION pgtrans._require_local(relation regclass) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    far regclass := (SELECT min(oid) FROM pg_class WHERE oid = ANY (ARRAY(SELECT pgtrans._members(relation)::oid)) AND relkind = 'f');
+BEGIN
+    IF far IS NOT NULL THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s has rows on another server, in the foreign table %s', relation, far),
+            HINT = 'Order the work on each server that holds rows. Here, pgtrans.convert_table() can read them once if given target_table and key_columns.';
+    END IF;
+END
+$$;
+
 CREATE OR REPLACE FUNCTION pgtrans._require_key(relation regclass, key_columns text[]) RETURNS pgtrans._key
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -59,6 +72,7 @@ BEGIN
     ELSIF key.names IS NULL AND key_columns IS NOT NULL THEN
         RAISE undefined_column USING MESSAGE = format('%s lacks one of the key_columns %s', relation, key_columns);
     ELSIF key.names IS NULL THEN
+        PERFORM pgtrans._require_local(relation);
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s has no primary key', relation),
             HINT = pgtrans._key_advice(relation);
     END IF;
@@ -221,6 +235,7 @@ DECLARE
     busy bigint;
 BEGIN
     PERFORM pgtrans._require_unmoved(ARRAY[CASE c.mode WHEN 'watch' THEN c.source_table END, c.target_table]);
+    PERFORM pgtrans._require_local(c.source_table) WHERE c.mode = 'watch' OR (pgtrans._place_of(c)).writes_source;
     IF (pgtrans._place_of(c)).writes_source AND c.target_column = c.source_column THEN
         RAISE invalid_parameter_value USING MESSAGE = 'the source column is never written', HINT = 'Choose another name as target_column.';
     ELSIF EXISTS (SELECT FROM pgtrans._watches_on(c.target_table, c.target_column)) THEN

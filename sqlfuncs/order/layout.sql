@@ -73,6 +73,9 @@ BEGIN
     layout.source_size := pgtrans._size_of('t.' || layout.source);
     layout.guarded := true;
     layout.plain := (SELECT relkind = 'r' AND NOT relhassubclass FROM pg_class WHERE oid = c.source_table);
+    IF c.mode = 'watch' AND NOT layout.plain THEN
+        PERFORM pgtrans._require_local(c.source_table);
+    END IF;
     layout.search_path := pgtrans._path_of(c);
     IF key.operator_schemas[1] <> ANY (key.operator_schemas) THEN
         layout.search_path := concat_ws(', ', 'pg_catalog', array_to_string(key.operator_schemas, ', '), layout.search_path);
