@@ -67,13 +67,12 @@ func takeClientOptions(config *pgconn.Config) (err error) {
 		}
 		return n
 	}
-	// A primary that has vanished closes no connection. These defaults notice it within half a minute.
 	dialer := net.Dialer{Timeout: config.ConnectTimeout, KeepAlive: -1, KeepAliveConfig: net.KeepAliveConfig{
 		Enable:   number("keepalives", 1) != 0,
-		Idle:     time.Duration(number("keepalives_idle", 10)) * time.Second,
-		Interval: time.Duration(number("keepalives_interval", 5)) * time.Second,
-		Count:    number("keepalives_count", 3),
-	}, Control: limitUnacknowledged(number("tcp_user_timeout", 30_000))}
+		Idle:     time.Duration(number("keepalives_idle", keepaliveSeconds)) * time.Second,
+		Interval: time.Duration(number("keepalives_interval", keepaliveSeconds)) * time.Second,
+		Count:    number("keepalives_count", keepaliveCount),
+	}, Control: limitUnacknowledged(number("tcp_user_timeout", silenceMilliseconds))}
 	config.DialFunc = dialer.DialContext
 	config.RuntimeParams["application_name"] = cmp.Or(config.RuntimeParams["application_name"], take("fallback_application_name"), "pgtransd")
 

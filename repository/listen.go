@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 // Channel is a NOTIFY channel that wakes daemons. Its notifications carry no data.
@@ -32,7 +33,7 @@ func Listen(ctx context.Context, url, daemon string, wake func(Channel)) error {
 	if err != nil {
 		return err
 	}
-	conn, err := pgx.ConnectConfig(ctx, config.ConnConfig)
+	conn, err := withSettings(config, daemon, func(config *pgxpool.Config) (*pgx.Conn, error) { return pgx.ConnectConfig(ctx, config.ConnConfig) })
 	if err != nil {
 		return err
 	}

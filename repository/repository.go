@@ -56,20 +56,28 @@ func Open(ctx context.Context, url string, o Options) (*DB, error) {
 	}
 	config.MaxConns = int32(max(o.Connections, 4))
 	config.MaxConnIdleTime = 5 * time.Minute
+	config.PingTimeout = pingTimeout
+	config.BeforeConnect = new(lastHost).tryFirst
 	if o.Notices != nil {
 		config.ConnConfig.OnNotice = func(_ *pgconn.PgConn, n *pgconn.Notice) {
 			fmt.Fprintf(o.Notices, "%s: %s\n", strings.ToLower(n.SeverityUnlocalized), strings.TrimSpace(n.Message+". "+strings.TrimSpace(n.Detail+" "+n.Hint)))
 		}
 	}
-	if o.Daemon != "" {
-		// A second line of defence for a daemon, which needs no name of a user's. PgBouncer refuses the parameter.
+	return withSettings(config, o.Daemon, func(config *pgxpool.Config) (*DB, error) { return open(ctx, config) })
+}
+
+// withSettings connects with settings for a daemon's sessions, and without them if a pooler refuses them, as PgBouncer does.
+func withSettings[T *DB | *pgx.Conn](config *pgxpool.Config, daemon string, connect func(*pgxpool.Config) (T, error)) (T, error) {
+	if daemon != "" {
 		pinned := config.Copy()
+		// A second line of defence for a daemon, which needs no name of a user's.
 		pinned.ConnConfig.RuntimeParams["search_path"] = "pg_catalog, pg_temp"
-		if db, err := open(ctx, pinned); sqlState(err) != "08P01" {
-			return db, err
+		askForKeepalives(pinned.ConnConfig.RuntimeParams)
+		if connected, err := connect(pinned); sqlState(err) != "08P01" {
+			return connected, err
 		}
 	}
-	return open(ctx, config)
+	return connect(config)
 }
 
 func open(ctx context.Context, config *pgxpool.Config) (*DB, error) {
