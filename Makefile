@@ -2,7 +2,7 @@ GO ?= go
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build demo test test-debian lint soak bench examples clean
+.PHONY: build demo test test-hosts test-debian lint soak bench examples clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/pgtransd ./cmd/pgtransd
@@ -27,6 +27,12 @@ lint: $(GOLANGCI_LINT)
 soak:
 	scripts/install-packages postgis gcc
 	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 2h -v ./integration -run TestSoak -faults 200
+
+# A primary, a standby and three daemons in network namespaces, which only root may make.
+test-hosts: build
+	scripts/install-packages postgis ip
+	$(GO) test -tags hosts -count=1 -timeout 15m -v ./integration -run TestHosts \
+		-exec "$$([ $$(id -u) = 0 ] || echo sudo -H) env 'PATH=$$PATH:/usr/sbin:/sbin' 'GOMODCACHE=$$($(GO) env GOMODCACHE)'"
 
 bench:
 	scripts/install-packages postgis proj gcc libproj

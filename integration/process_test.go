@@ -122,8 +122,12 @@ func startServer(t testing.TB, url string, args ...string) *server {
 
 func startServerOf(t testing.TB, program, url string, args ...string) *server {
 	t.Helper()
-	s := &server{t: t, exited: make(chan struct{})}
-	s.cmd = commandOf(context.Background(), program, url, append([]string{"serve", "--http="}, args...)...)
+	return launch(t, commandOf(context.Background(), program, url, append([]string{"serve", "--http="}, args...)...))
+}
+
+func launch(t testing.TB, cmd *exec.Cmd) *server {
+	t.Helper()
+	s := &server{t: t, cmd: cmd, exited: make(chan struct{})}
 	s.cmd.Stdout, s.cmd.Stderr = s, s
 	if err := s.cmd.Start(); err != nil {
 		t.Fatal(err)
