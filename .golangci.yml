@@ -3,6 +3,7 @@ version: "2"
 run:
   timeout: 20m
   allow-parallel-runners: true
+  build-tags: [hosts]
 
 linters:
   default: standard
