@@ -1,11 +1,17 @@
 GO ?= go
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+NFPM_VERSION := v2.48.0
+NFPM := bin/nfpm-$(NFPM_VERSION)/nfpm
 
-.PHONY: build demo test test-hosts test-debian lint soak bench examples clean
+.PHONY: build dist demo test test-hosts test-debian test-package test-compose lint soak bench examples clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/pgtransd ./cmd/pgtransd
+
+# Archives and packages. PLATFORMS=linux/amd64 takes one platform, VERSION=1.2.0 names the version.
+dist: $(NFPM)
+	GO="$(GO)" NFPM="$(CURDIR)/$(NFPM)" scripts/dist $(PLATFORMS)
 
 # make demo ARGS=--keep leaves the database running.
 demo: build
@@ -20,6 +26,13 @@ test:
 # The README's commands in minimal Debian roots. ARGS=trixie takes one suite.
 test-debian:
 	GO="$(GO)" scripts/test-debian $(ARGS)
+
+# The packages under systemd, in a container. ARGS=deb takes one format.
+test-package: $(NFPM)
+	GO="$(GO)" NFPM="$(CURDIR)/$(NFPM)" scripts/test-package $(ARGS)
+
+test-compose:
+	GO="$(GO)" scripts/test-compose
 
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run ./...
@@ -43,7 +56,10 @@ examples:
 	$(GO) test -count=1 ./integration -run TestExamplesPage -write-examples
 
 clean:
-	rm -rf bin demo-report.html
+	rm -rf bin dist demo-report.html
 
 $(GOLANGCI_LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+$(NFPM):
+	CGO_ENABLED=0 GOBIN="$(CURDIR)/$(@D)" $(GO) install -trimpath github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)

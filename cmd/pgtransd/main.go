@@ -67,7 +67,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(a.importCommand(), a.exportCommand(), transformCommand(), fitCommand(), adjustCommand(), a.gridCommand(), a.setCommand())
 	root.AddCommand(a.convertCommand(), a.watchCommand(), a.unwatchCommand(), a.moveCommand(), a.reportCommand(), a.demoCommand())
 	root.AddCommand(a.uninstallCommand())
-	root.AddCommand(versionCommand())
+	root.AddCommand(versionCommand(), manCommand())
 	explainArguments(root)
 	return root
 }

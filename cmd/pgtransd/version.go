@@ -9,7 +9,13 @@ import (
 	"github.com/pgtrans/pgtrans/repository"
 )
 
+// stampedVersion is set by the linker: -ldflags "-X main.stampedVersion=1.2.0".
+var stampedVersion string
+
 func version() string {
+	if stampedVersion != "" {
+		return stampedVersion
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
 	}
