@@ -1,9 +1,11 @@
-FROM golang:1.26 AS build
+ARG GO_IMAGE=golang:1.26
+FROM $GO_IMAGE AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN CGO_ENABLED=0 go build -trimpath -o /pgtransd ./cmd/pgtransd
+ARG VERSION
+RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.stampedVersion=$VERSION" -o /pgtransd ./cmd/pgtransd
 
 FROM scratch
 # For sslmode=verify-full against a managed database.

@@ -1,13 +1,17 @@
 # PostGIS and pgtransd. The two passwords come from .env: see docs/install.md.
 x-pgtransd: &pgtransd
-  build: .
+  build:
+    context: .
+    args:
+      GO_IMAGE: ${PGTRANS_GO_IMAGE:-golang:1.26}
+      VERSION: ${PGTRANS_VERSION:-}
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
 services:
   db:
-    image: postgis/postgis:15-3.5
+    image: ${PGTRANS_POSTGIS_IMAGE:-postgis/postgis:15-3.5}
     restart: unless-stopped
     shm_size: 256m
     environment:
@@ -25,7 +29,8 @@ services:
       interval: 3s
       timeout: 5s
       retries: 10
-      start_period: 60s
+      # The first start installs PostGIS, which takes minutes on a busy host. A success counts at once.
+      start_period: 10m
 
   migrate:
     <<: *pgtransd

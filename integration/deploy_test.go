@@ -89,3 +89,36 @@ func TestComposeStepsGiveAWorkingDaemon(t *testing.T) {
 	admin.run("pgtrans.watch('parcel', 25833)")
 	admin.settled("parcel", 10)
 }
+
+// .dockerignore names what may enter the build, so a new folder must be added to it.
+func TestDockerBuildHasEveryPackage(t *testing.T) {
+	t.Parallel()
+	out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "../cmd/pgtransd").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	folders := regexp.MustCompile(`(?m)^github\.com/pgtrans/pgtrans/([^/\n]+)`).FindAllStringSubmatch(string(out), -1)
+	if len(folders) == 0 {
+		t.Fatalf("no package of this module in\n%s", out)
+	}
+	ignore := projectFile(t, ".dockerignore")
+	for _, folder := range folders {
+		wantText(t, ignore, "\n!"+folder[1]+"\n")
+	}
+}
+
+func TestManPage(t *testing.T) {
+	t.Parallel()
+	page := pgtransd(t, "", "", "man", "--date", "2026-01-31").stdout
+	wantText(t, page, `.TH PGTRANSD 1 "2026-01-31"`, "\n.SS pgtransd move cut\\-over NAME\n", `\fB\-\-database\fR \fIURL\fR`,
+		"(default 10m0s)", "(default: by the number of cores)", `echo \(aqP1 2950 341000\(aq | pgtransd transform \-\-from 31256`)
+	if hidden := ".SS pgtransd man"; strings.Contains(page, hidden) {
+		t.Errorf("the page has %s", hidden)
+	}
+	// Help text must not turn into a request, or depend on the formatter's encoding.
+	for _, line := range regexp.MustCompile(`(?m)^[.'].*|.*[^\x00-\x7f].*`).FindAllString(page, -1) {
+		if !regexp.MustCompile(`^\.(TH|SH|SS|TP|PP|EX|EE|B|I|RI|IR|nh|ad)( [ -~]+)?$`).MatchString(line) {
+			t.Errorf("the page has the line %q", line)
+		}
+	}
+}
