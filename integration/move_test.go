@@ -202,6 +202,7 @@ func TestTurnRefusesFailedAndPendingRows(t *testing.T) {
 	daemon := db.moveParcels(20, "UPDATE parcel SET geom = ST_Translate(geom, 0, 5e6) WHERE id = 3")
 	wantText(t, db.takeNotices(), "1 of 20 rows failed")
 	db.want("SELECT table_name, row_key FROM pgtrans.row_error", "parcel|3")
+	db.wantError("DELETE FROM pgtrans.row_error", "cannot delete from view")
 	db.wantError("CALL pgtrans.cut_over('m')", "1 rows have failed", "row_error")
 	db.wantError("CALL pgtrans.roll_back('m')", "it is ready, not live")
 	db.wantError("CALL pgtrans.finish_move('m')", "it is ready, not live")

@@ -64,10 +64,12 @@ CROSS JOIN LATERAL (
 WHERE c.mode = 'watch' AND (c.ended_at IS NULL OR c.lost_table IS NOT NULL) AND (c.move_table_id IS NULL OR c.error IS NOT NULL);
 COMMENT ON VIEW pgtrans.watch_status IS 'The watches, with their state, their backlog and failed rows, what holds them up and what to do about it.';
 
+-- The empty join makes it read-only, for its owner too. A cut-over would lose a failed row whose entry had been deleted.
 CREATE OR REPLACE VIEW pgtrans.row_error WITH (security_barrier) AS
 SELECT conversion_id, job_id, (SELECT source_table FROM pgtrans.conversion WHERE id = conversion_id) AS table_name,
        target_column, row_key, message, retrying, failed_at
-FROM pgtrans._stored_error WHERE conversion_id = ANY (ARRAY(SELECT id FROM pgtrans.conversion WHERE pgtrans._may_read(source_table, target_table, ordered_by)));
+FROM pgtrans._stored_error, (SELECT) read_only
+WHERE conversion_id = ANY (ARRAY(SELECT id FROM pgtrans.conversion WHERE pgtrans._may_read(source_table, target_table, ordered_by)));
 COMMENT ON VIEW pgtrans.row_error IS 'Why a row has no result. You see the entries of tables that you may read.';
 COMMENT ON COLUMN pgtrans.row_error.row_key IS 'The key as text; a composite key as an array literal.';
 COMMENT ON COLUMN pgtrans.row_error.job_id IS 'NULL if the row failed after an edit.';
