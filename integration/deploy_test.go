@@ -110,10 +110,12 @@ func TestDockerBuildHasEveryPackage(t *testing.T) {
 func TestManPage(t *testing.T) {
 	t.Parallel()
 	page := pgtransd(t, "", "", "man", "--date", "2026-01-31").stdout
-	wantText(t, page, `.TH PGTRANSD 1 "2026-01-31"`, "\n.SS pgtransd move cut\\-over NAME\n", `\fB\-\-database\fR \fIURL\fR`,
+	wantText(t, page, `.TH PGTRANSD 1 "2026-01-31"`, "\n.SH DESCRIPTION\nMove a", "\n.SS pgtransd move cut\\-over NAME\n", `\fB\-\-database\fR \fIURL\fR`,
 		"(default 10m0s)", "(default: by the number of cores)", `echo \(aqP1 2950 341000\(aq | pgtransd transform \-\-from 31256`)
-	if hidden := ".SS pgtransd man"; strings.Contains(page, hidden) {
-		t.Errorf("the page has %s", hidden)
+	for _, hidden := range []string{".SS pgtransd man", ".SS pgtransd completion bash"} {
+		if strings.Contains(page, hidden) {
+			t.Errorf("the page has %s", hidden)
+		}
 	}
 	// Help text must not turn into a request, or depend on the formatter's encoding.
 	for _, line := range regexp.MustCompile(`(?m)^[.'].*|.*[^\x00-\x7f].*`).FindAllString(page, -1) {

@@ -13,8 +13,8 @@ func (a *app) demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Show it all on a private PostgreSQL cluster",
-		Long: `Show it all on a private PostgreSQL cluster: convert and watch sample parcels,
-fit a transformation to control points, and write its report.
+		Long: `Show it all on a private PostgreSQL cluster: move a register to UTM while it is
+edited, watch a table, fit a transformation to control points, and write its report.
 
 PostgreSQL and PostGIS must be installed. No existing cluster is touched.`,
 		Args: cobra.NoArgs,

@@ -42,7 +42,7 @@ that stand side by side in one, and print its report. - is standard input.`,
 	}
 	flags, o := cmd.Flags(), &f.options
 	flags.String("from", "", "the `system` of the source: a built-in SRID or a PROJ string (default: what the file states, else local)")
-	flags.String("to", "", "the `system` of the target, likewise")
+	flags.String("to", "", "the `system` of the target, written as for --from")
 	flags.StringVar((*string)(&o.Model), "model", "similarity4",
 		"translation2, rigid3, similarity4, affine5, affine6, translation3, helmert7, height_offset or height_plane")
 	flags.StringVar((*string)(&o.Estimator), "estimator", "l2", "l2, l1, balanced_l1 or minimax")
@@ -61,8 +61,8 @@ that stand side by side in one, and print its report. - is standard input.`,
 	flags.String("via", "", "like --convert, into this projected `system`")
 	flags.Float64Var(&o.SourceUndulation, "source-undulation", 0, "`metres` that make the source's heights ellipsoidal, in a spatial fit")
 	flags.Float64Var(&o.TargetUndulation, "target-undulation", 0, "`metres` that make the target's heights ellipsoidal")
-	flags.StringVar(&f.sourceHeights, "source-heights", "", "a geoid (.gtx, .tif) or height set (.json) `file` that does so by place")
-	flags.StringVar(&f.targetHeights, "target-heights", "", "such a `file` for the target")
+	flags.StringVar(&f.sourceHeights, "source-heights", "", "a geoid (.gtx, .tif) or height set (.json) `file` that makes the source's heights ellipsoidal")
+	flags.StringVar(&f.targetHeights, "target-heights", "", "like --source-heights, a `file` for the target")
 	flags.BoolVar(&o.Undulation, "undulation", false, "a height model leads from levelled to ellipsoidal heights")
 	flags.StringVar(&f.name, "name", "", "`name` of the set (default: that of the --save file, else of the source)")
 	flags.StringVar(&f.save, "save", "", "write the set to this .json `file`, for transform --parameter-set, set import and set export")

@@ -48,7 +48,7 @@ func (a *app) importCommand() *cobra.Command {
 	flags.String("srid", "", "the `SRID` of the points, 0 for a local system (default: what the file states)")
 	flags.StringVar(&f.targetSet, "target-points", "", "the `name` of a second set, for the target side of a file that holds both")
 	alias(cmd, "target-set", "target-points")
-	flags.String("target-srid", "", "the `SRID` of that side")
+	flags.String("target-srid", "", "the `SRID` of the target side")
 	flags.BoolVar(&f.replace, "replace", false, "remove the points that the set has, instead of adding to them")
 	flags.StringVar(&f.transformTo, "transform-to", "", "have the daemon transform the points to this `SRID`")
 	parameterSetFlag(cmd, &f.order.ParameterSet, "the `name` of the set for --transform-to (default: that of the two datums)")

@@ -56,6 +56,11 @@ type app struct {
 func rootCommand() *cobra.Command {
 	a := &app{}
 	root := group("pgtransd", "Transform cadastral geometry beside a PostGIS database")
+	root.Long = `Move a live PostGIS register to a new reference system, or keep a second one beside it.
+
+Begin with "pgtransd migrate", which installs the SQL functions in your database, and
+"pgtransd serve", which does the work and keeps running. Then order work from SQL, or with
+the commands move, watch and convert. "pgtransd demo" shows it on a private database.`
 	root.SilenceUsage, root.SilenceErrors, root.Version = true, true, version()
 	root.PersistentFlags().StringVar(&a.database, "database", "", "connection `URL` (default: DATABASE_URL, else the PG* variables)")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {

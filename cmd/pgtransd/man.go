@@ -17,7 +17,8 @@ func manCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		root, page := cmd.Root(), &strings.Builder{}
 		fmt.Fprintf(page, ".TH PGTRANSD 1 %q \"pgtrans %s\"\n.nh\n.ad l\n.SH NAME\npgtransd \\- %s\n", *date, roff(version()), roff(root.Short))
-		page.WriteString(".SH SYNOPSIS\n.B pgtransd\n.I command\n.RI [ flags ]\n.SH OPTIONS\nEvery command takes \\-\\-help, and:\n")
+		fmt.Fprintf(page, ".SH SYNOPSIS\n.B pgtransd\n.I command\n.RI [ flags ]\n.SH DESCRIPTION\n%s\n", roff(root.Long))
+		page.WriteString(".SH OPTIONS\nEvery command takes \\-\\-help, and:\n")
 		manFlags(page, root.PersistentFlags())
 		page.WriteString(".SH COMMANDS\n")
 		manCommands(page, root)
@@ -42,7 +43,8 @@ The manual, with the SQL functions, begins at
 
 func manCommands(page *strings.Builder, parent *cobra.Command) {
 	for _, cmd := range parent.Commands() {
-		if !cmd.IsAvailableCommand() {
+		// Cobra's help for each shell is Markdown, on installing what the packages have installed.
+		if !cmd.IsAvailableCommand() || parent.Name() == "completion" {
 			continue
 		}
 		fmt.Fprintf(page, ".SS %s\n", roff(parent.CommandPath()+" "+cmd.Use))

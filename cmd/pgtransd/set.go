@@ -102,7 +102,7 @@ All but json print their largest error.`,
 	flags.StringVar(&f.format, "format", "", "json, proj, tinshift, ntv2, gtx or geotiff (default: by the extension .gsb, .gtx or .tif, else json)")
 	flags.StringVarP(&f.path, "output", "o", "", "write to this `file`")
 	flags.String("from", "", "the `system` at the start of the pipeline (default: the set's own)")
-	flags.String("to", "", "the `system` at its end")
+	flags.String("to", "", "the `system` at the end of the pipeline")
 	flags.StringVar(&f.northFirst, "north-first", "", "the `end` of the pipeline that has the northing or latitude first: from, to or both")
 	flags.StringVar(&f.heights, "heights", "keep", "`kind` of heights: keep or ellipsoidal")
 	flags.Float64Var(&f.request.Tolerance, "tolerance", export.DefaultTolerance, "refine a grid or triangulation to this error in `metres`")
