@@ -179,9 +179,9 @@ func TestOneOffFromViewsAndForeignTables(t *testing.T) {
 	db.parcels("parcel", 6000)
 	db.exec(fmt.Sprintf(`CREATE VIEW seen AS SELECT id, id %% 2 AS parity, nullif(id, 7) AS gappy, geom FROM parcel; CREATE MATERIALIZED VIEW kept AS TABLE seen;
 		CREATE EXTENSION postgres_fdw; CREATE SERVER here FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '%s', port '%d', dbname '%s');
-		CREATE USER MAPPING FOR CURRENT_USER SERVER here;
+		CREATE USER MAPPING FOR CURRENT_USER SERVER here OPTIONS (user '%s');
 		CREATE FOREIGN TABLE far (id integer, geom geometry(Polygon, 31256)) SERVER here OPTIONS (table_name 'parcel')`,
-		db.conn.Config().Host, db.conn.Config().Port, db.name))
+		db.conn.Config().Host, db.conn.Config().Port, db.name, db.role))
 	for _, source := range []string{"seen", "kept", "far"} {
 		db.run("pgtrans.convert_table($1, 25833, target_table => 'utm', key_columns => '{id}')", source)
 		db.accompanied(6000)

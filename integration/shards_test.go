@@ -28,10 +28,10 @@ func newShards(t *testing.T) *shards {
 		node.parcels("parcel", 0)
 		node.exec(fmt.Sprintf("ALTER TABLE parcel ADD CONSTRAINT shard CHECK (id >= %d AND id < %d)", 100*i, 100*i+100))
 		s.exec(fmt.Sprintf(`CREATE SERVER node%[1]d FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '%[2]s', port '%[3]d', dbname '%[4]s');
-			CREATE USER MAPPING FOR CURRENT_USER SERVER node%[1]d;
+			CREATE USER MAPPING FOR CURRENT_USER SERVER node%[1]d OPTIONS (user '%[7]s');
 			CREATE FOREIGN TABLE parcel%[1]d PARTITION OF parcel FOR VALUES FROM (%[5]d) TO (%[6]d) SERVER node%[1]d OPTIONS (table_name 'parcel');
 			CREATE FOREIGN TABLE utm%[1]d PARTITION OF utm FOR VALUES FROM (%[5]d) TO (%[6]d) SERVER node%[1]d OPTIONS (table_name 'utm')`,
-			i, node.cluster.SocketDir, node.cluster.Port, node.name, 100*i, 100*i+100))
+			i, node.cluster.SocketDir, node.cluster.Port, node.name, 100*i, 100*i+100, node.role))
 	}
 	s.addParcels("parcel", 80, 99)
 	s.exec("INSERT INTO parcel SELECT 100, note, geom FROM parcel WHERE id = 99")
