@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os/exec"
+	"regexp"
 	"strings"
 	"sync"
 	"syscall"
@@ -125,6 +126,9 @@ func startServerOf(t testing.TB, program, url string, args ...string) *server {
 	return launch(t, commandOf(context.Background(), program, url, append([]string{"serve", "--http="}, args...)...))
 }
 
+// misbehaviour does not match the runtime's own frames, which a traceback on a signal may list.
+var misbehaviour = regexp.MustCompile(`DATA RACE|(^|[\s="])panic[\s:"]`)
+
 func launch(t testing.TB, cmd *exec.Cmd) *server {
 	t.Helper()
 	s := &server{t: t, cmd: cmd, exited: make(chan struct{})}
@@ -138,7 +142,7 @@ func launch(t testing.TB, cmd *exec.Cmd) *server {
 	}()
 	t.Cleanup(func() {
 		s.kill()
-		if log := s.log(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {
+		if log := s.log(); misbehaviour.MatchString(log) {
 			t.Errorf("the daemon misbehaved:\n%s", log)
 		} else if t.Failed() {
 			t.Logf("the daemon's log ends:\n%s", log[max(0, len(log)-3000):])

@@ -25,7 +25,7 @@ BEGIN
         RETURN format('%s pending edits', status.backlog);
     ELSIF status.rows_failed > 0 THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('cannot %s: %s rows have failed', pgtrans._turn_name(move), status.rows_failed),
-            HINT = 'SELECT table_name, row_key, message FROM pgtrans.row_error; lists them. Correct or delete those rows.';
+            HINT = 'SELECT table_name, row_key, message FROM pgtrans.row_error; lists them. Correct or delete those rows in their tables.';
     END IF;
     RETURN NULL;
 END

@@ -64,15 +64,27 @@ CROSS JOIN LATERAL (
 WHERE c.mode = 'watch' AND (c.ended_at IS NULL OR c.lost_table IS NOT NULL) AND (c.move_table_id IS NULL OR c.error IS NOT NULL);
 COMMENT ON VIEW pgtrans.watch_status IS 'The watches, with their state, their backlog and failed rows, what holds them up and what to do about it.';
 
--- The empty join makes it read-only, for its owner too. A cut-over would lose a failed row whose entry had been deleted.
 CREATE OR REPLACE VIEW pgtrans.row_error WITH (security_barrier) AS
 SELECT conversion_id, job_id, (SELECT source_table FROM pgtrans.conversion WHERE id = conversion_id) AS table_name,
        target_column, row_key, message, retrying, failed_at
-FROM pgtrans._stored_error, (SELECT) read_only
-WHERE conversion_id = ANY (ARRAY(SELECT id FROM pgtrans.conversion WHERE pgtrans._may_read(source_table, target_table, ordered_by)));
+FROM pgtrans._stored_error WHERE conversion_id = ANY (ARRAY(SELECT id FROM pgtrans.conversion WHERE pgtrans._may_read(source_table, target_table, ordered_by)));
 COMMENT ON VIEW pgtrans.row_error IS 'Why a row has no result. You see the entries of tables that you may read.';
 COMMENT ON COLUMN pgtrans.row_error.row_key IS 'The key as text; a composite key as an array literal.';
 COMMENT ON COLUMN pgtrans.row_error.job_id IS 'NULL if the row failed after an edit.';
+
+-- The owner of pgtrans may clear entries, but not those of a move: its cut-over would then go ahead without the row.
+CREATE OR REPLACE FUNCTION pgtrans._clear_error() RETURNS trigger
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF EXISTS (SELECT FROM pgtrans.conversion WHERE id = OLD.conversion_id AND move_table_id IS NOT NULL) THEN
+        RAISE object_in_use USING MESSAGE = format('row %s of %s has failed in a move, which would lose it without this entry', OLD.row_key, OLD.table_name),
+            HINT = 'Correct or delete the row in its table. The entry then goes by itself.';
+    END IF;
+    DELETE FROM pgtrans._stored_error WHERE (conversion_id, row_key) = (OLD.conversion_id, OLD.row_key);
+    RETURN OLD;
+END
+$$;
+CREATE OR REPLACE TRIGGER clear INSTEAD OF DELETE ON pgtrans.row_error FOR EACH ROW EXECUTE FUNCTION pgtrans._clear_error();
 
 CREATE OR REPLACE VIEW pgtrans.finding WITH (security_barrier) AS
 SELECT job_id, conversion_id, row_key, problem, message
