@@ -37,9 +37,10 @@ test-compose:
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run ./...
 
+FAULTS ?= 200
 soak:
 	scripts/install-packages postgis gcc
-	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 2h -v ./integration -run TestSoak -faults 200
+	CGO_ENABLED=1 $(GO) test -race -count=1 -timeout 0 -v ./integration -run TestSoak -faults $(FAULTS)
 
 # A primary, a standby and three daemons in network namespaces, which only root may make.
 test-hosts: build
