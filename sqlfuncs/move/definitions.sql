@@ -94,10 +94,10 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off @text_se
     UNION ALL
     SELECT 210, 0, NULL, 'the owner of ' || identity, format('ALTER %s %s OWNER TO %s', kind, identity, owner::regrole) FROM member
     UNION ALL
-    SELECT 220, (column_name IS NOT NULL)::integer, NULL, 'the grants on ' || substring(target FROM ' (.*)'), pgtrans._grants(target, column_name, owner, acl)
+    SELECT 220, (column_name IS NOT NULL)::integer, NULL, 'a grant on ' || substring(target FROM ' (.*)'), pgtrans._grants(target, column_name, owner, acl)
     FROM pgtrans._access_lists(members)
     UNION ALL
-    SELECT 230, 0, NULL, 'the comments on ' || identity, pgtrans._comment(d) FROM member m, LATERAL (
+    SELECT 230, 0, NULL, 'a comment on ' || identity, pgtrans._comment(d) FROM member m, LATERAL (
         SELECT m.class::oid, m.id
         UNION ALL SELECT m.class, id FROM pgtrans._identity_sequences(m.id)
         UNION ALL SELECT tableoid, oid FROM pg_constraint WHERE conrelid = m.id AND contype = 'c' AND convalidated) part(class, id),
