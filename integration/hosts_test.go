@@ -78,14 +78,8 @@ func newSite(t *testing.T) *site {
 	standby.exec("SELECT pg_reload_conf()")
 	db.eventually("SELECT host(client_addr), state FROM pg_stat_replication", db2.address+"|streaming")
 
-	db.exec("CREATE SCHEMA annex")
-	db.parcels("annex.lot", soakLots)
-	db.parcels("parcel", soakParcels)
-	db.parcels("archive", soakArchive)
-	db.exec(`ALTER TABLE archive ADD writes int NOT NULL DEFAULT 0;
-		CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes := OLD.writes + 1; RETURN NEW; END $$;
-		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
-		SELECT pgtrans.watch('parcel', 31259), pgtrans.watch('annex.lot', 31259);
+	db.soakTables()
+	db.exec(`SELECT pgtrans.watch('parcel', 31259), pgtrans.watch('annex.lot', 31259);
 		SELECT pgtrans.watch('parcel', 31259, target_column => 'beside', target_table => 'companion')`)
 	db.exec(newMarkers)
 	db.exec(soakRegister)

@@ -70,6 +70,17 @@ type soak struct {
 	refused atomic.Int64
 }
 
+// soakTables makes the tables that the editors and the bulk jobs work on. Each row of archive counts its writes.
+func (db *database) soakTables() {
+	db.exec("CREATE SCHEMA annex")
+	db.parcels("annex.lot", soakLots)
+	db.parcels("parcel", soakParcels)
+	db.parcels("archive", soakArchive)
+	db.exec(`ALTER TABLE archive ADD writes int NOT NULL DEFAULT 0;
+		CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes := OLD.writes + 1; RETURN NEW; END $$;
+		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write()`)
+}
+
 func TestSoak(t *testing.T) {
 	t.Parallel()
 	db := ownDatabase(t, nil)
@@ -80,14 +91,8 @@ func TestSoak(t *testing.T) {
 	s.daemonURL = eitherHost(daemonRole, db.name, db.cluster, s.standby)
 	s.url = eitherHost(db.role, db.name, db.cluster, s.standby) + "&target_session_attrs=read-write"
 	db.url = s.url
-	db.exec("CREATE SCHEMA annex")
-	db.parcels("annex.lot", soakLots)
-	db.parcels("parcel", soakParcels)
-	db.parcels("archive", soakArchive)
-	db.exec(`ALTER TABLE archive ADD writes int NOT NULL DEFAULT 0;
-		CREATE FUNCTION count_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.writes := OLD.writes + 1; RETURN NEW; END $$;
-		CREATE TRIGGER count_write BEFORE UPDATE ON archive FOR EACH ROW EXECUTE FUNCTION count_write();
-		SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
+	db.soakTables()
+	db.exec(`SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
 	db.exec("SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259, target_column => 'beside', target_table => 'companion'), 1000)")
 	db.exec(soakRegister)
 	db.exec(newMarkers)
