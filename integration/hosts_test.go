@@ -289,6 +289,6 @@ func (s *site) checkEveryRow() {
 	db.want("SELECT rows_done, rows_failed FROM pgtrans.job WHERE kind = 'convert'", fmt.Sprint(soakArchive, "|0"))
 	db.want("SELECT DISTINCT writes FROM archive", "1")
 	db.settled("archive", soakArchive)
-	s.t.Logf("%d transactions on watched tables, %s on the moved register, %d snapshots checked",
-		s.edits.Load(), db.text("SELECT count(*) FROM reg.edit"), s.snapshots.Load())
+	s.t.Logf("%d transactions on watched tables, %d on the moved register, %d snapshots checked",
+		s.edits.Load(), s.registerEdits.Load(), s.snapshots.Load())
 }

@@ -14,8 +14,9 @@ import (
 
 const soakPlots = 2000
 
-// The soak moves this register back and forth between Gauss-Krüger and BMN. Each edit shifts a plot by 2 m, adds a
+// The soak moves this register back and forth between Gauss-Krüger and BMN. An edit shifts a plot by 2 m, adds a
 // sketch, which has no key, and is recorded in a table that stays. So any snapshot shows an edit that was lost or doubled.
+// Every other edit takes an earlier one back, so that the moves of a long run stay short.
 var soakRegister = fmt.Sprintf(`CREATE SCHEMA reg;
 	CREATE TABLE reg.plot (id integer PRIMARY KEY, tag integer UNIQUE DEFERRABLE, geom geometry(Polygon, 31256), anchor geometry(Point, 31256));
 	INSERT INTO reg.plot SELECT i, i, %[1]s, ST_Centroid(%[1]s) FROM generate_series(0, %d) i;
@@ -25,6 +26,12 @@ var soakRegister = fmt.Sprintf(`CREATE SCHEMA reg;
 	CREATE VIEW reg.shown AS SELECT id, tag, geom FROM reg.plot`, square("i"), soakPlots-1)
 
 const (
+	shiftPlot = `UPDATE reg.shown SET geom = ST_Translate(geom, 2, 0) WHERE id = %[1]d;
+		INSERT INTO reg.sketch SELECT id, anchor FROM reg.plot WHERE id = %[1]d; INSERT INTO reg.edit VALUES (%[1]d)`
+	takeShiftBack = `UPDATE reg.shown SET geom = ST_Translate(geom, -2, 0) WHERE id = %[1]d AND id IN (SELECT plot FROM reg.edit);
+		DELETE FROM reg.sketch WHERE ctid = (SELECT ctid FROM reg.sketch WHERE plot = %[1]d LIMIT 1);
+		DELETE FROM reg.edit WHERE ctid = (SELECT ctid FROM reg.edit WHERE plot = %[1]d LIMIT 1)`
+
 	wrongPlots = `SELECT count(*) FILTER (WHERE (abs(ST_XMin(geom) - CASE ST_SRID(geom) WHEN 31259 THEN 750000 ELSE 0 END - 2940 - id % 300 * 20.125 - 2 * coalesce(edits, 0)) < 1e-3
 		AND ST_SRID(anchor) = ST_SRID(geom)) IS NOT TRUE) + abs(count(DISTINCT tag) - $1), min(ST_SRID(geom))
 		FROM reg.plot LEFT JOIN (SELECT plot, count(*) FROM reg.edit GROUP BY 1) e(id, edits) USING (id)`
@@ -34,11 +41,11 @@ const (
 
 func (s *soak) editRegister(conn *pgx.Conn, random *rand.Rand, n int) error {
 	id := func() int { return random.IntN([]int{5, soakPlots / soakEditors}[random.IntN(2)])*soakEditors + n }
-	_, err := conn.PgConn().Exec(s.t.Context(), fmt.Sprintf(`SELECT FROM reg.shown WHERE id = %[1]d;
-		UPDATE reg.shown SET geom = ST_Translate(geom, 2, 0) WHERE id = %[1]d;
+	change := []string{shiftPlot, takeShiftBack}[random.IntN(2)]
+	_, err := conn.PgConn().Exec(s.t.Context(), fmt.Sprintf(`SELECT FROM reg.shown WHERE id = %[1]d;`+change+`;
 		UPDATE reg.plot SET tag = (SELECT sum(tag) FROM reg.plot WHERE id IN (%[1]d, %[2]d)) - tag WHERE id IN (%[1]d, %[2]d) AND %[1]d <> %[2]d;
-		INSERT INTO reg.sketch SELECT id, anchor FROM reg.plot WHERE id = %[1]d; INSERT INTO reg.edit VALUES (%[1]d);
 		UPDATE reg.sketch SET plot = plot WHERE ctid = (SELECT ctid FROM reg.sketch WHERE plot = %[1]d LIMIT 1)`, id(), id())).ReadAll()
+	s.registerEdits.Add(1)
 	return err
 }
 

@@ -64,8 +64,8 @@ type soak struct {
 	// standby follows db.cluster whenever it is to take over.
 	standby *localpg.Cluster
 	// url and daemonURL name both clusters.
-	url, daemonURL   string
-	edits, snapshots atomic.Int64
+	url, daemonURL                  string
+	edits, registerEdits, snapshots atomic.Int64
 	// refused counts the snapshots that were too old for the register.
 	refused atomic.Int64
 }
@@ -159,16 +159,19 @@ func TestSoak(t *testing.T) {
 	if s.edits.Load() == 0 || s.snapshots.Load() == 0 {
 		t.Error("the editors or the checker never ran")
 	}
-	t.Logf("faults %v; %d editor transactions, %d snapshots checked, %d bulk jobs with %d rows, %s parcels at the end; steps of moves: %s; %d old snapshots refused",
-		injected, s.edits.Load(), s.snapshots.Load(), jobs, jobs*soakArchive, db.text("SELECT count(*) FROM parcel"),
+	t.Logf("faults %v; %d transactions on watched tables, %d on the moved register, %d snapshots checked, %d bulk jobs with %d rows, %s parcels at the end; steps of moves: %s; %d old snapshots refused",
+		injected, s.edits.Load(), s.registerEdits.Load(), s.snapshots.Load(), jobs, jobs*soakArchive, db.text("SELECT count(*) FROM parcel"),
 		db.text("SELECT string_agg(n || ' ' || event, ', ') FROM (SELECT event, count(*) FROM pgtrans.move_event GROUP BY 1) e(event, n)"), s.refused.Load())
 }
 
 // injectFaults deals the kinds in shuffled rounds, so that even a short run has each.
 func (s *soak) injectFaults(random *rand.Rand) map[string]int {
-	injected := map[string]int{}
+	injected, start := map[string]int{}, time.Now()
 	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash", "restore", "disable", "promote", "abandon"}
 	for n := 0; n < *faults && !s.t.Failed(); n++ {
+		if n%100 == 0 && n > 0 {
+			s.t.Logf("%d faults after %v", n, time.Since(start).Round(time.Second))
+		}
 		if n%len(kinds) == 0 {
 			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
 		}
