@@ -91,6 +91,9 @@ func TestSoak(t *testing.T) {
 	s.daemonURL = eitherHost(daemonRole, db.name, db.cluster, s.standby)
 	s.url = eitherHost(db.role, db.name, db.cluster, s.standby) + "&target_session_attrs=read-write"
 	db.url = s.url
+	// Each promotion would copy these.
+	db.exec("DROP DATABASE " + pgtransTemplate)
+	db.exec("DROP DATABASE " + postgisTemplate)
 	db.soakTables()
 	db.exec(`SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259), 1000)`)
 	db.exec("SELECT pgtrans.throttle(pgtrans.watch('parcel', 31259, target_column => 'beside', target_table => 'companion'), 1000)")
