@@ -180,6 +180,24 @@ func TestDrops(t *testing.T) {
 	db.eventually(`SELECT (SELECT count(*) FROM pg_proc WHERE proname ~ '^_(clear|queue|shortcut)_\d'), (SELECT count(*) FROM pgtrans.edit_queue)`, "0|0")
 }
 
+// Each order records the names of all watched tables, while others may be changing them.
+func TestOrderMeetsAChangeOfAnotherSchema(t *testing.T) {
+	db := newDatabase(t)
+	db.exec("CREATE SCHEMA dropped; CREATE SCHEMA renamed")
+	for _, table := range []string{"parcel", "dropped.lot", "renamed.lot"} {
+		db.parcels(table, 3)
+		db.exec("SELECT pgtrans.watch($1, 25833)", table)
+	}
+	old := db.another()
+	old.exec("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
+	db.exec("DROP SCHEMA dropped CASCADE; ALTER SCHEMA renamed RENAME TO annex")
+	old.exec("SELECT pgtrans.watch('parcel', 31259); COMMIT")
+	db.want("SELECT table_name FROM pgtrans.watch_status WHERE id = 3", "annex.lot")
+	db.serve()
+	db.settled("annex.lot", 3)
+	db.eventually("SELECT state, lost_table FROM pgtrans.watch_status WHERE id = 2", "ended|dropped.lot")
+}
+
 func TestDisabledTriggers(t *testing.T) {
 	db := servedDatabase(t)
 	db.parcels("parcel", 3)

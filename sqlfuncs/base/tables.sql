@@ -1,9 +1,10 @@
 -- What the system catalogues say about a user's table. Nothing here reads its rows.
 
+-- The name in the caller's snapshot, where _table_named looks it up. A cast to a reg* type would give the newest one, or a number.
 CREATE OR REPLACE FUNCTION pgtrans._table_name(relation regclass) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN (SELECT format('%s.%I', relnamespace::regnamespace, relname) FROM pg_class WHERE oid = relation);
+    RETURN (SELECT format('%I.%I', nspname, relname) FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = relation);
 END
 $$;
 

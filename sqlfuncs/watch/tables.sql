@@ -19,10 +19,12 @@ $$;
 CREATE OR REPLACE FUNCTION pgtrans._follow_tables() RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    WITH present AS MATERIALIZED (
-        SELECT c.id, s.relowner::regrole::text AS owner, s.relnamespace::regnamespace || '.' || quote_ident(s.relname) AS source,
-               t.relnamespace::regnamespace || '.' || quote_ident(t.relname) AS target
-        FROM pgtrans._stored_conversion c LEFT JOIN pg_class s ON s.oid = c.source_table LEFT JOIN pg_class t ON t.oid = c.target_table
+    -- These are the names of _table_name, without two calls for every conversion that is on record.
+    WITH named AS NOT MATERIALIZED (
+        SELECT c.oid, relowner, quote_ident(nspname) || '.' || quote_ident(relname) AS name FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace),
+    present AS MATERIALIZED (
+        SELECT c.id, s.relowner::regrole::text AS owner, s.name AS source, t.name AS target
+        FROM pgtrans._stored_conversion c LEFT JOIN named s ON s.oid = c.source_table LEFT JOIN named t ON t.oid = c.target_table
         WHERE coalesce(c.source_name, c.target_name) IS NOT NULL)
     UPDATE pgtrans._stored_conversion c SET source_name = p.source, target_name = p.target, source_owner = coalesce(p.owner, c.source_owner),
         lost_table = CASE WHEN p.source IS NOT NULL OR c.move_table_id IS NOT NULL THEN NULL

@@ -170,6 +170,6 @@ BEGIN
         RETURN 'SELECT';
     END IF;
     RETURN format($sql$UPDATE %s t SET %I = 'pending' WHERE %s$sql$,
-        pgtrans._table_name(root), (pgtrans._watched_columns(watch_id, root))[3], pgtrans._key_compare(key, '=', '$1'));
+        root, (pgtrans._watched_columns(watch_id, root))[3], pgtrans._key_compare(key, '=', '$1'));
 END
 $$;
