@@ -244,6 +244,8 @@ func (s *site) losePrimary(stopEditors func()) (lost time.Time) {
 	next.eventually("SELECT pg_last_wal_replay_lsn() >= $1::text::pg_lsn", "t", db.text("SELECT pg_current_wal_flush_lsn()"))
 	s.hosts["db2"].cutOff()
 	db.eventually("SELECT ("+copiedPlots+") > $1 + 10", "t", value[int](db.session, copiedPlots))
+	// The worst moment: a listener pings after 30 s, and will do so just before TCP would give its connection up.
+	db.eventually("SELECT now() - query_start > '19 s' FROM pg_stat_activity WHERE client_addr = $1::text::inet AND query LIKE 'LISTEN%'", "t", s.hosts[daemonHosts[0]].address)
 	s.hosts["db1"].cutOff()
 	lost = time.Now()
 	s.hosts["db2"].reconnect()

@@ -67,7 +67,7 @@ func listenAWhile(ctx context.Context, conn *pgx.Conn, wake func(Channel)) error
 		if ctx.Err() != nil || !errors.Is(while.Err(), context.DeadlineExceeded) {
 			return err
 		}
-		ping, cancel := context.WithTimeout(ctx, 10*time.Second)
+		ping, cancel := context.WithTimeout(ctx, pingTimeout)
 		defer cancel()
 		return conn.Ping(ping)
 	}

@@ -13,13 +13,13 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// A host that has vanished closes no connection. Both ends give one up after 15 s of silence. With the
-// 10 s of a vain attempt to connect anew, a daemon is at the next host within half a minute.
+// A host that has vanished closes no connection. Both ends give one up after 12 s of silence. With a last
+// ping and the 10 s of a vain attempt to connect anew, a daemon is at the next host after 25 s.
 const (
-	keepaliveSeconds    = 5
+	keepaliveSeconds    = 4
 	keepaliveCount      = 2
 	silenceMilliseconds = 1000 * keepaliveSeconds * (1 + keepaliveCount)
-	// The pool pings a connection that has lain idle, and TCP counts the silence anew from there.
+	// The pool and the listener ping a connection that has lain idle, and TCP counts the silence anew from there.
 	pingTimeout = 3 * time.Second
 )
 
