@@ -84,6 +84,13 @@ func TestTriggersThatChangeTheGeometry(t *testing.T) {
 	db.want("SELECT count(geom_25833) FROM parcel", "0")
 	db.exec("COMMIT")
 	db.settled("parcel", 6)
+
+	db.exec("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
+	db.another().exec("ALTER TABLE parcel RENAME TO lot")
+	db.exec("UPDATE lot SET note = 'z'")
+	db.want("SELECT count(geom_25833) FROM lot", "0")
+	db.exec("COMMIT")
+	db.settled("lot", 6)
 }
 
 func TestClientWritesAllColumnsBack(t *testing.T) {
