@@ -1,6 +1,9 @@
 package integration
 
-import "testing"
+import (
+	"regexp"
+	"testing"
+)
 
 const move = "UPDATE parcel SET geom = ST_Translate(geom, 2, 2)"
 
@@ -61,6 +64,21 @@ func TestAuditTriggers(t *testing.T) {
 	op.run("pgtrans.watch('parcel', 25833)")
 	op.settled("parcel", 50)
 	op.want("SELECT count(*), count(DISTINCT id), bool_or(moved), min(who), max(who) FROM audit", "50|50|f|"+op.role+"|"+op.role)
+}
+
+func TestBacklogOfASlowTableIsNotQueuedOverAndOver(t *testing.T) {
+	db := newDatabase(t)
+	db.parcels("parcel", 0)
+	daemon := db.serve("--log-level=debug")
+	db.run("pgtrans.watch('parcel', 25833)")
+	db.exec(`CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.005); RETURN NEW; END $$;
+		CREATE TRIGGER slow BEFORE UPDATE ON parcel FOR EACH ROW EXECUTE FUNCTION slow()`)
+	db.addParcels("parcel", 1, 1000)
+	db.settled("parcel", 1000)
+	// No batch of this table grows beyond 100 rows. Only the first may have claimed the whole queue.
+	if long := regexp.MustCompile(`postponed=[4-9]\d\d`).FindAllString(daemon.log(), -1); len(long) != 1 {
+		t.Errorf("batches that put most of the backlog back: %v", long)
+	}
 }
 
 func TestTriggersThatChangeTheGeometry(t *testing.T) {

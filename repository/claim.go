@@ -79,13 +79,23 @@ type claimedWork struct {
 // editsPerClaim bounds the queue entries that one claim takes.
 const editsPerClaim = 2000
 
-// ClaimEdits claims queued edits of one watch that is not in busy. With
-// recent, it looks only at the last seconds of the queue. timeout limits each
-// statement of the claim. If there is no work, the claim is nil, and wait is
-// the time until some is due, or 0 if none is.
-func (db *DB) ClaimEdits(ctx context.Context, recent bool, busy []int32, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
+// EditSearch narrows FindEdits.
+type EditSearch struct {
+	// Recent looks only at the last seconds of the queue.
+	Recent bool
+	// Busy are the watches to pass over.
+	Busy []int32
+	// Limits has the most queue entries to take, for some watches.
+	Limits map[int32]int
+}
+
+// FindEdits claims queued edits of one watch. timeout limits each statement
+// of the claim. If there is no work, the claim is nil, and wait is the time
+// until some is due, or 0 if none is.
+func (db *DB) FindEdits(ctx context.Context, search EditSearch, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
 	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
-		return b.Queue(`SELECT pgtrans._claim_queued_edits($1, $2, coalesce($3::pg_catalog.int4[], '{}'))`, editsPerClaim, recent, busy)
+		return b.Queue(`SELECT pgtrans._claim_queued_edits($1, $2, coalesce($3::pg_catalog.int4[], '{}'), lower_limits => $4)`,
+			editsPerClaim, search.Recent, search.Busy, search.Limits)
 	})
 }
 
@@ -100,7 +110,7 @@ const (
 )
 
 // ClaimChunk claims a chunk of a table job, or the whole of another job. The
-// rest is as for ClaimEdits.
+// rest is as for FindEdits.
 func (db *DB) ClaimChunk(ctx context.Context, scope Scope, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
 	return db.claim(ctx, timeout, func(b *pgx.Batch) *pgx.QueuedQuery {
 		return b.Queue(`SELECT pgtrans._claim_job_chunk($1)`, string(scope))

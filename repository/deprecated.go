@@ -1,6 +1,9 @@
 package repository
 
-import "context"
+import (
+	"context"
+	"time"
+)
 
 // IsSurvey reports whether the claim is for Survey rather than for Read.
 //
@@ -23,3 +26,10 @@ func (c *Claim) Write(ctx context.Context, r *Results, _ bool) (Progress, error)
 //
 // Deprecated: No write has to be sent again in another form.
 func NeedsUnpacking(error) bool { return false }
+
+// ClaimEdits claims queued edits of one watch that is not in busy.
+//
+// Deprecated: Use [DB.FindEdits].
+func (db *DB) ClaimEdits(ctx context.Context, recent bool, busy []int32, timeout time.Duration) (c *Claim, wait time.Duration, err error) {
+	return db.FindEdits(ctx, EditSearch{Recent: recent, Busy: busy}, timeout)
+}

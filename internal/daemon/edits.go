@@ -25,6 +25,9 @@ type editState struct {
 	mu sync.Mutex
 	// busy are the watches with a batch under way. None gets a second, so a slow table cannot take all slots.
 	busy []int32
+	// limits has the queue entries to claim for each watch with a backlog. What its next batch cannot take
+	// goes back into the queue, and a great deal of that would itself slow the batch and keep it small.
+	limits map[int32]int
 
 	// A look at the whole queue gets slow while a long transaction holds up
 	// vacuum. It is then made less often, and the others look at recent entries.
@@ -36,6 +39,7 @@ type editState struct {
 
 func (d *daemon) serveEdits(ctx context.Context) {
 	d.edits.slots = make(chan struct{}, editWorkers)
+	d.edits.limits = map[int32]int{}
 	d.loop(ctx, d.wakers[repository.EditChannel], d.editStep)
 	d.edits.running.Wait()
 }
@@ -61,7 +65,7 @@ func (d *daemon) editStep(ctx context.Context) (again bool, wait time.Duration, 
 			o.ran = err == nil
 			return err
 		})
-		e.release(claim.Conversion.ID)
+		e.release(claim.Conversion.ID, claim.More || o.progress.Postponed > 0, &d.pace)
 		select {
 		case done <- o:
 		case <-abandoned:
@@ -82,7 +86,7 @@ func (e *editState) claim(ctx context.Context, db *repository.DB, timeout time.D
 	defer e.mu.Unlock()
 	start := time.Now()
 	recent := start.Before(e.nextFullLook)
-	claim, wait, err := db.ClaimEdits(ctx, recent, e.busy, timeout)
+	claim, wait, err := db.FindEdits(ctx, repository.EditSearch{Recent: recent, Busy: e.busy, Limits: e.limits}, timeout)
 	if took := time.Since(start); !recent && took > 5*time.Millisecond {
 		e.nextFullLook = start.Add(min(10*took, 2*time.Second))
 	}
@@ -92,9 +96,14 @@ func (e *editState) claim(ctx context.Context, db *repository.DB, timeout time.D
 	return claim, wait, err
 }
 
-func (e *editState) release(watch int32) {
+func (e *editState) release(watch int32, backlog bool, pace *pace) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	delete(e.limits, watch)
+	if backlog {
+		// Keys repeat in the queue, and only a batch that leaves some over lets the next one grow.
+		e.limits[watch] = 4 * max(pace.limit(watch), firstRows)
+	}
 	e.busy = slices.DeleteFunc(e.busy, func(id int32) bool { return id == watch })
 	<-e.slots
 }

@@ -18,7 +18,9 @@ $$;
 -- Claims edits of one watch that is not busy, chosen at random so that none starves. With recent, it looks only at the last
 -- few seconds, and so steps over the dead entries that a long transaction keeps vacuum from removing. With the_move, it takes the
 -- edits of that move that were queued before a time, due or not. The edits of a successor wait for its jobs.
-CREATE OR REPLACE FUNCTION pgtrans._claim_queued_edits(row_limit integer, recent boolean, busy integer[], the_move integer DEFAULT NULL, before timestamptz DEFAULT NULL)
+-- lower_limits is {watch: entries}, for those that are to get fewer than row_limit.
+CREATE OR REPLACE FUNCTION pgtrans._claim_queued_edits(
+    row_limit integer, recent boolean, busy integer[], the_move integer DEFAULT NULL, before timestamptz DEFAULT NULL, lower_limits jsonb DEFAULT NULL)
 RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off
 SET plan_cache_mode = force_generic_plan AS $$
@@ -29,7 +31,7 @@ DECLARE
     claim jsonb;
 BEGIN
     FOR watch IN
-        SELECT id, move_table_id, row_number() OVER () < count(*) OVER () AS more FROM (
+        SELECT id, move_table_id, least(row_limit, (lower_limits ->> id::text)::integer) AS most, row_number() OVER () < count(*) OVER () AS more FROM (
             SELECT id, move_table_id FROM pgtrans._stored_conversion c
             WHERE mode = 'watch' AND ended_at IS NULL AND resume_at <= until AND id <> ALL (busy)
               AND EXISTS (SELECT FROM pgtrans.edit_queue WHERE conversion_id = c.id AND due BETWEEN since AND until AND (queued_at < before) IS NOT FALSE OFFSET 0)
@@ -43,11 +45,11 @@ BEGIN
         WITH taken AS (
             DELETE FROM pgtrans.edit_queue WHERE ctid = ANY (ARRAY(
                 SELECT ctid FROM pgtrans.edit_queue WHERE conversion_id = watch.id AND due BETWEEN since AND until
-                ORDER BY due LIMIT row_limit FOR UPDATE SKIP LOCKED))
+                ORDER BY due LIMIT watch.most FOR UPDATE SKIP LOCKED))
             RETURNING row_key, attempts, queued_at)
         -- A batch may take only the first keys, and must not pass over the same ones again and again.
         SELECT jsonb_build_object('keys', array_agg(row_key ORDER BY queued_at, row_key), 'attempts', min(attempts), 'queued_at', min(queued_at),
-                                  'more', sum(entries) = row_limit OR watch.more)
+                                  'more', sum(entries) = watch.most OR watch.more)
         INTO claim FROM (SELECT row_key, min(attempts), min(queued_at), count(*) FROM taken GROUP BY 1) k(row_key, attempts, queued_at, entries)
         HAVING count(*) > 0;
         IF FOUND THEN
