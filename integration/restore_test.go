@@ -13,11 +13,18 @@ import (
 // client runs a program such as pg_dump or ogr2ogr, which must succeed.
 func client(t testing.TB, program string, args ...string) {
 	t.Helper()
+	if err := tryClient(t, program, args...); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func tryClient(t testing.TB, program string, args ...string) error {
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Env = localpg.Environ()
 	if out, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("%s %v: %v\n%s", program, args, err, out)
+		return fmt.Errorf("%s %v: %w\n%s", program, args, err, out)
 	}
+	return nil
 }
 
 // dump returns the file that pg_dump has written as a role.

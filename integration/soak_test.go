@@ -172,8 +172,10 @@ func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 	injected, start := map[string]int{}, time.Now()
 	kinds := []string{"kill", "kill", "freeze", "disconnect", "disconnect", "crash", "restore", "disable", "promote", "abandon"}
 	for n := 0; n < *faults && !s.t.Failed(); n++ {
-		if n%100 == 0 && n > 0 {
+		if n%50 == 0 && n > 0 {
 			s.t.Logf("%d faults after %v", n, time.Since(start).Round(time.Second))
+			// Each crash clears the counters that autovacuum goes by.
+			s.exec("VACUUM (SKIP_LOCKED)")
 		}
 		if n%len(kinds) == 0 {
 			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
@@ -198,7 +200,7 @@ func (s *soak) injectFaults(random *rand.Rand) map[string]int {
 				s.t.Error(err)
 			}
 		case "restore":
-			s.db.restore(s.db.dump(s.db.role, "-n", "annex"), "--clean", "--single-transaction")
+			s.restoreAnnex()
 		case "disable":
 			s.exec("ALTER TABLE annex.lot DISABLE TRIGGER USER", fmt.Sprintf("UPDATE annex.lot SET geom = ST_Translate(geom, 2, 2) WHERE id = %d", 1+n%soakLots),
 				"SELECT pg_sleep(0.3)", "ALTER TABLE annex.lot ENABLE TRIGGER USER")
@@ -219,6 +221,18 @@ func (s *soak) exec(statements ...string) {
 		if err := execOnce(s.t.Context(), s.url, sql); err != nil {
 			s.t.Error(describe(err))
 		}
+	}
+}
+
+// restoreAnnex tries again if a daemon has just mended a trigger, since DROP TRIGGER reads its catalogue row before it locks the table.
+func (s *soak) restoreAnnex() {
+	file := s.db.dump(s.db.role, "-n", "annex")
+	err := tryClient(s.t, s.db.cluster.Bin("pg_restore"), "--clean", "--single-transaction", "-d", s.url, file)
+	if err != nil && strings.Contains(err.Error(), "tuple concurrently updated\nCommand was: DROP TRIGGER") {
+		s.t.Log("once more after", err)
+		s.db.restore(file, "--clean", "--single-transaction")
+	} else if err != nil {
+		s.t.Error(err)
 	}
 }
 
