@@ -130,6 +130,26 @@ func TestCompanionSurvivesChangesToBothTables(t *testing.T) {
 	op.exec("DELETE FROM parcel")
 }
 
+func TestCompanionChangesBehindAnEditorsSnapshot(t *testing.T) {
+	db := newDatabase(t)
+	db.exec("CREATE SCHEMA a")
+	db.parcels("a.parcel", 3)
+	daemon := db.serve()
+	db.run("pgtrans.watch('a.parcel', 25833, target_table => 'a.beside')")
+	daemon.stop()
+	for _, c := range []struct{ change, check, want string }{
+		{"ALTER SCHEMA a RENAME TO b", "SELECT count(geom_25833) FROM b.beside", "2"},
+		{"ALTER TABLE b.beside RENAME TO utm", "SELECT count(geom_25833) FROM b.utm", "2"},
+		{"DROP TABLE b.utm CASCADE", "SELECT count(*) FROM b.parcel", "3"},
+	} {
+		db.exec("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
+		db.another().exec(c.change)
+		db.exec("UPDATE b.parcel SET geom = ST_Translate(geom, 2, 2) WHERE id = 1")
+		db.want(c.check, c.want)
+		db.exec("ROLLBACK")
+	}
+}
+
 func TestCompanionOfPartitionsAndChildren(t *testing.T) {
 	db := servedDatabase(t)
 	db.exec(`CREATE TABLE parcel (id integer PRIMARY KEY, note text, geom geometry(Polygon, 31256)) PARTITION BY RANGE (id);

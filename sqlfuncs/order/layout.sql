@@ -52,9 +52,10 @@ DECLARE
     key pgtrans._key := pgtrans._key_of(c.source_table, c.key_columns);
     names text[];
 BEGIN
-    layout.source_table := pgtrans._table_name(c.source_table);
-    layout.target_table := pgtrans._table_name(c.target_table);
-    IF layout.source_table IS NULL OR layout.target_table IS NULL THEN
+    -- Statements need the newest names, whatever the snapshot. Without a table the cast gives a number or a dash.
+    layout.source_table := c.source_table::text;
+    layout.target_table := c.target_table::text;
+    IF (strpos(layout.source_table, '.') > 0 AND strpos(layout.target_table, '.') > 0) IS NOT TRUE THEN
         RAISE undefined_table USING MESSAGE = 'the table was dropped';
     ELSIF key.names IS NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format('table %s has lost its primary key', layout.source_table);
