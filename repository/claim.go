@@ -85,7 +85,7 @@ type EditSearch struct {
 	Recent bool
 	// Busy are the watches to pass over.
 	Busy []int32
-	// Limits has the most queue entries to take, for some watches.
+	// Limits lowers the most queue entries to take, which is 2,000, for some watches. Each must be positive.
 	Limits map[int32]int
 }
 

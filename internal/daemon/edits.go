@@ -25,8 +25,8 @@ type editState struct {
 	mu sync.Mutex
 	// busy are the watches with a batch under way. None gets a second, so a slow table cannot take all slots.
 	busy []int32
-	// limits has the queue entries to claim for each watch with a backlog. What its next batch cannot take
-	// goes back into the queue, and a great deal of that would itself slow the batch and keep it small.
+	// limits has the queue entries to claim for watches whose batches have left some over. What a batch cannot
+	// take goes back into the queue, and a great deal of that would itself slow the batch and keep it small.
 	limits map[int32]int
 
 	// A look at the whole queue gets slow while a long transaction holds up
@@ -65,7 +65,7 @@ func (d *daemon) editStep(ctx context.Context) (again bool, wait time.Duration, 
 			o.ran = err == nil
 			return err
 		})
-		e.release(claim.Conversion.ID, claim.More || o.progress.Postponed > 0, &d.pace)
+		e.release(claim, o.progress, d.pace.limit(claim.Conversion.ID))
 		select {
 		case done <- o:
 		case <-abandoned:
@@ -96,13 +96,21 @@ func (e *editState) claim(ctx context.Context, db *repository.DB, timeout time.D
 	return claim, wait, err
 }
 
-func (e *editState) release(watch int32, backlog bool, pace *pace) {
+func (e *editState) release(claim *repository.Claim, progress repository.Progress, nextRows int) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	delete(e.limits, watch)
-	if backlog {
-		// Keys repeat in the queue, and only a batch that leaves some over lets the next one grow.
-		e.limits[watch] = 4 * max(pace.limit(watch), firstRows)
+	watch := claim.Conversion.ID
+	// Only a batch that leaves keys over lets the next one grow, and keys repeat in the queue.
+	if progress.Postponed > 0 {
+		e.limits[watch] = 4 * max(nextRows, firstRows)
+	} else if claim.More && e.limits[watch] > 0 {
+		e.limits[watch] *= 2
+	}
+	if e.limits[watch] > mostRows {
+		delete(e.limits, watch)
+	}
+	if len(e.limits) > 1000 {
+		clear(e.limits) // Most of those watches have ended.
 	}
 	e.busy = slices.DeleteFunc(e.busy, func(id int32) bool { return id == watch })
 	<-e.slots
