@@ -241,11 +241,12 @@ func (s *site) cutOffDaemon() {
 // losePrimary leaves the primary running, but out of everybody's reach. The standby lacks its last commits.
 func (s *site) losePrimary(stopEditors func()) (lost time.Time) {
 	db, next := s.db, connect(s.t, s.standby.URL(s.db.role, s.db.name))
+	listening := value[time.Time](db.session, "SELECT query_start FROM pg_stat_activity WHERE client_addr = $1::text::inet AND query LIKE 'LISTEN%'", s.hosts[daemonHosts[0]].address)
 	next.eventually("SELECT pg_last_wal_replay_lsn() >= $1::text::pg_lsn", "t", db.text("SELECT pg_current_wal_flush_lsn()"))
 	s.hosts["db2"].cutOff()
 	db.eventually("SELECT ("+copiedPlots+") > $1 + 10", "t", value[int](db.session, copiedPlots))
-	// The worst moment: a listener pings after 30 s, and will do so just before TCP would give its connection up.
-	db.eventually("SELECT now() - query_start > '19 s' FROM pg_stat_activity WHERE client_addr = $1::text::inet AND query LIKE 'LISTEN%'", "t", s.hosts[daemonHosts[0]].address)
+	// The worst moment: a listener pings every 30 s, and will do so just before TCP would give its connection up.
+	db.eventually("SELECT floor(extract(epoch FROM now() - $1::timestamptz))::int % 30", "19", listening)
 	s.hosts["db1"].cutOff()
 	lost = time.Now()
 	s.hosts["db2"].reconnect()

@@ -16,7 +16,7 @@ const soakPlots = 2000
 
 // The soak moves this register back and forth between Gauss-Krüger and BMN. An edit shifts a plot by 2 m, adds a
 // sketch, which has no key, and is recorded in a table that stays. So any snapshot shows an edit that was lost or doubled.
-// Every other edit takes an earlier one back, so that the moves of a long run stay short.
+// Half of the edits take an earlier one back, if there is one, so that the moves of a long run stay short.
 var soakRegister = fmt.Sprintf(`CREATE SCHEMA reg;
 	CREATE TABLE reg.plot (id integer PRIMARY KEY, tag integer UNIQUE DEFERRABLE, geom geometry(Polygon, 31256), anchor geometry(Point, 31256));
 	INSERT INTO reg.plot SELECT i, i, %[1]s, ST_Centroid(%[1]s) FROM generate_series(0, %d) i;
@@ -28,9 +28,10 @@ var soakRegister = fmt.Sprintf(`CREATE SCHEMA reg;
 const (
 	shiftPlot = `UPDATE reg.shown SET geom = ST_Translate(geom, 2, 0) WHERE id = %[1]d;
 		INSERT INTO reg.sketch SELECT id, anchor FROM reg.plot WHERE id = %[1]d; INSERT INTO reg.edit VALUES (%[1]d)`
-	takeShiftBack = `UPDATE reg.shown SET geom = ST_Translate(geom, -2, 0) WHERE id = %[1]d AND id IN (SELECT plot FROM reg.edit);
-		DELETE FROM reg.sketch WHERE ctid = (SELECT ctid FROM reg.sketch WHERE plot = %[1]d LIMIT 1);
-		DELETE FROM reg.edit WHERE ctid = (SELECT ctid FROM reg.edit WHERE plot = %[1]d LIMIT 1)`
+	// It takes all three parts back or none, and so hides no damage.
+	takeShiftBack = `WITH sketch AS (DELETE FROM reg.sketch WHERE ctid = (SELECT s.ctid FROM reg.sketch s JOIN reg.edit USING (plot) WHERE plot = %[1]d LIMIT 1) RETURNING plot),
+		edit AS (DELETE FROM reg.edit WHERE ctid = (SELECT e.ctid FROM reg.edit e JOIN sketch USING (plot) LIMIT 1))
+		UPDATE reg.shown SET geom = ST_Translate(geom, -2, 0) WHERE id IN (TABLE sketch)`
 
 	wrongPlots = `SELECT count(*) FILTER (WHERE (abs(ST_XMin(geom) - CASE ST_SRID(geom) WHEN 31259 THEN 750000 ELSE 0 END - 2940 - id % 300 * 20.125 - 2 * coalesce(edits, 0)) < 1e-3
 		AND ST_SRID(anchor) = ST_SRID(geom)) IS NOT TRUE) + abs(count(DISTINCT tag) - $1), min(ST_SRID(geom))
@@ -45,7 +46,9 @@ func (s *soak) editRegister(conn *pgx.Conn, random *rand.Rand, n int) error {
 	_, err := conn.PgConn().Exec(s.t.Context(), fmt.Sprintf(`SELECT FROM reg.shown WHERE id = %[1]d;`+change+`;
 		UPDATE reg.plot SET tag = (SELECT sum(tag) FROM reg.plot WHERE id IN (%[1]d, %[2]d)) - tag WHERE id IN (%[1]d, %[2]d) AND %[1]d <> %[2]d;
 		UPDATE reg.sketch SET plot = plot WHERE ctid = (SELECT ctid FROM reg.sketch WHERE plot = %[1]d LIMIT 1)`, id(), id())).ReadAll()
-	s.registerEdits.Add(1)
+	if err == nil {
+		s.registerEdits.Add(1)
+	}
 	return err
 }
 
